@@ -1,0 +1,57 @@
+"""The options that commands share. Their names are the fields of a `Job`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+type Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _repeatable(name: str, metavar: str, text: str) -> Decorator:
+    return click.option(name, metavar=metavar, multiple=True, help=f"{text} Repeatable.")
+
+
+def counts(name: str, metavar: str, text: str) -> Decorator:
+    """A table, or one row of it as options. These stay text, for the table reader to judge."""
+    return _together(
+        click.argument("data", metavar="[TABLE]", required=False),
+        click.option("--failures", metavar="N", help="Failures seen, in place of a table."),
+        click.option(name, metavar=metavar, help=text),
+    )
+
+
+questions = _together(
+    _repeatable("--mission", "T", "Give the reliability over this time, or this many demands."),
+    _repeatable("--target", "X", "Give the confidence that the rate or probability is at most X."),
+    click.option("--level", type=float, metavar="P", help="Of the intervals (default 0.9)."),
+)
+
+as_json = click.option("--json", is_flag=True, help="Print the result as JSON.")
+
+fitting = _together(
+    _repeatable(
+        "--prior",
+        "TEXT",
+        "jeffreys (the default), flat, gamma(a, b), beta(a, b), exponential(rate), "
+        "lognormal(median=M, error_factor=F), uniform(lower, upper) or loguniform(lower, upper).",
+    ),
+    questions,
+    _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
+    click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
+    click.option("--exact", is_flag=True, help="Skip sampling and the check."),
+    click.option("--draws", type=int, metavar="N", help="Over all chains (default 4,000)."),
+    click.option("--seed", type=int, metavar="N", help="The same seed gives the same draws."),
+    as_json,
+    click.option("--save", type=Path, metavar="FILE.nc", help="Save the fit as NetCDF."),
+)

@@ -1,0 +1,94 @@
+"""Failures in time."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrel._families.counts.data import Counts
+from bayesrel._families.counts.model import CountModel
+from bayesrel._numerics.scales import RATE
+from bayesrel._tables import Table
+from bayesrel._text import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class FailureRate(CountModel):
+    """A constant failure rate, learnt from failures in operating time::
+
+        rate ~ prior
+        failures ~ Poisson(rate * exposure)
+
+    After x failures in exposure T, Gamma(a, b) becomes Gamma(a + x, b + T), and a further time t
+    passes without failure with probability ``((b + T) / (b + T + t))**(a + x)``.
+
+    The data have the columns ``failures`` and ``exposure``, whose rows are pooled, or
+    ``interval``, the times between failures. Rates are per unit of exposure, whatever that is.
+
+    Parameters
+    ----------
+    prior
+        A prior from `bayesrel.priors`, or its text. The default is ``jeffreys``, Gamma(1/2, 0).
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> model = br.FailureRate("gamma(1.53, 10.63)")
+    >>> fit = model.fit({"failures": 1, "exposure": 4.89}, sample=False)
+    >>> round(fit["rate"].mean(), 6)
+    0.163015
+    """
+
+    _kind = "rate"
+    _title = "Failure rate"
+    _scale = RATE
+    _layouts = (("failures", "exposure"), ("interval",))
+
+    def _from_table(self, table: Table) -> Counts:
+        if table.has("interval"):
+            intervals = table.amounts("interval")
+            if not intervals.any():
+                table.refuse("every interval is 0. Give the times between failures.", 0, "interval")
+            return Counts(RATE, np.empty(0), np.empty(0), intervals, table.place())
+        failures, exposure = table.counts("failures"), table.amounts("exposure")
+        for row in np.flatnonzero((failures > 0) & (exposure == 0))[:1].tolist():
+            problem = f"{counted(failures[row], 'failure')} cannot occur in no exposure."
+            table.refuse(f"{problem} Give the operating time.", row, "exposure")
+        return Counts(RATE, failures, exposure, place=table.place())
+
+    def _declare_likelihood(self, u: Any, variables: Mapping[str, Any]) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        if "observed_failures" in variables:
+            # The floor changes no probability, and keeps the gradient finite at a mean of 0.
+            expected = pt.exp(pt.maximum(u + pt.log(variables["exposure"]), -700))
+            pm.Poisson("failures", expected, observed=variables["observed_failures"], dims="row")
+        if "observed_interval" in variables:
+            observed = variables["observed_interval"]
+            pm.Exponential("interval", lam=pt.exp(u), observed=observed, dims="failure")
+
+    def simulate(
+        self, exposure: ArrayLike, *, rate: float | None = None, seed: int | None = None
+    ) -> "pd.DataFrame":
+        """Simulate a table: one rate from the prior, then a Poisson count for each exposure.
+
+        Parameters
+        ----------
+        exposure
+            The exposure of each row.
+        rate
+            The true rate, in place of a draw. An improper prior needs it.
+        seed
+            The same seed gives the same table. The table's ``attrs`` record it.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> list(br.FailureRate("gamma(2, 100)").simulate([50, 200], seed=1))
+        ['failures', 'exposure', 'simulated_rate']
+        """
+        return self._simulate(exposure, rate, seed)

@@ -1,0 +1,1 @@
+"""What every family shares: sampling, the check, results and saved fits."""

@@ -1,0 +1,98 @@
+"""A PyMC model of scalar variables, compiled once for nutpie and refilled for each fit.
+
+`nutpie.compile_pymc_model` spends 5 to 10 s in every process on wrappers that Numba cannot cache,
+and more for each `pm.Data`. Here the model's own log density takes all its data as one vector,
+so PyTensor's disk cache holds nearly everything. This is the only module that relies on nutpie's
+calling convention, which is why its version is pinned to one minor release.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.graph import graph_replace, rewrite_graph
+
+from bayesrel._numerics.logs import Floats
+
+_NOT_FINITE = 4  # A positive status makes nutpie record a divergence and go on.
+
+
+class Template:
+    """A model's structure, with the values of its `pm.Data` left open and their shapes fixed."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self._data_names = [variable.name for variable in model.data_vars]
+        self._dimension = len(model.value_vars)
+        kept = [v for v in model.unobserved_value_vars if v not in model.value_vars]
+        self._names = [variable.name for variable in kept]
+
+        point, data = pt.dvector("point"), pt.dvector("data")
+        replacements = {variable: point[i] for i, variable in enumerate(model.value_vars)}
+        replacements |= {n: pt.constant(n.get_value()) for n in model.dim_lengths.values()}
+        size = 0
+        for variable in model.data_vars:
+            value = variable.get_value()
+            cells = data[size : size + value.size] if value.ndim else data[size]
+            replacements[variable] = cells.astype(variable.dtype)
+            size += value.size
+
+        logp = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
+        outputs = pt.stack([logp, *pt.grad(logp, model.value_vars), *kept])
+        outputs = graph_replace(outputs, replacements, strict=False)
+        self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
+        self._logp, self._expand = _callbacks(self._evaluate.vm.jit_fn, size)
+
+    def fill(self, inputs: Mapping[str, Any]) -> CompiledPyMCModel:
+        data = np.concatenate([np.ravel(inputs[name]) for name in self._data_names], dtype=float)
+        dimension, names = self._dimension, self._names
+
+        def logp_and_gradient(point: Floats) -> tuple[float, Floats]:
+            values = self._evaluate(point, data)
+            return values[0], values[1 : 1 + dimension]
+
+        return CompiledPyMCModel(
+            compiled_logp_func=self._logp,
+            compiled_expand_func=self._expand,
+            initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, dimension),
+            user_data=data,
+            logp_func=logp_and_gradient,
+            expand_func=None,
+            shared_data={},
+            shared_var_keys={},
+            dims={},
+            n_expanded=len(names),
+            shape_info=(names, [slice(i, i + 1) for i in range(len(names))], [()] * len(names)),
+            _n_dim=dimension,
+            _shapes=dict.fromkeys(names, ()),
+            _coords={},
+        )
+
+
+def _callbacks(evaluate: Callable[..., tuple[Floats]], data_size: int) -> tuple[Any, Any]:
+    """nutpie's two C functions. They copy in loops: a slice assignment takes 3 s to compile."""
+    status, count, pointer = numba.int64, numba.uint64, numba.types.CPointer(numba.float64)
+
+    def logp(dimension: int, point: Any, gradient: Any, density: Any, data: Any) -> int:
+        size = numba.int64(dimension)
+        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (data_size,)))
+        density[0] = total = values[0]
+        for i in range(size):
+            gradient[i] = values[1 + i]
+            total += values[1 + i]
+        return 0 if np.isfinite(total) else _NOT_FINITE
+
+    def expand(dimension: int, kept: int, point: Any, draw: Any, data: Any) -> int:
+        size = numba.int64(dimension)
+        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (data_size,)))
+        for i in range(numba.int64(kept)):
+            draw[i] = values[1 + size + i]
+        return 0
+
+    return (
+        numba.cfunc(status(count, pointer, pointer, pointer, pointer))(logp),
+        numba.cfunc(status(count, count, pointer, pointer, pointer))(expand),
+    )

@@ -1,0 +1,344 @@
+"""The result of fitting a model."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrel._errors import BayesrelWarning, InputError, Notice
+from bayesrel._inference import storage
+from bayesrel._inference.check import Check
+from bayesrel._inference.document import document
+from bayesrel._inference.extension import scalar_draws
+from bayesrel._inference.family import Data, Line, Solution
+from bayesrel._inference.options import Questions, checked_level, checked_seed
+from bayesrel._inference.predictive import FailureCount, each
+from bayesrel._inference.quantity import DrawnQuantity, Quantity, elementwise
+from bayesrel._inference.record import Record
+from bayesrel._numerics.logs import Floats
+from bayesrel._tables import TableSource, read_table
+from bayesrel._text import listed, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayesrel._inference.model import Model
+
+#: Rows times draws up to which `idata` holds the pointwise groups: 320 MB.
+MAX_POINTWISE_CELLS = 20_000_000
+
+
+class Fit:
+    """A posterior, what follows from it, and the evidence that it is right.
+
+    Get one from a model's ``fit``, from `run` or from `load`. ``fit[name]`` is a `Quantity`:
+    the parameter, or ``reliability[T]`` or ``unreliability[T]`` for any mission T.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> fit = br.FailureRate("gamma(2, 500)").fit({"failures": 3, "exposure": 1000}, sample=False)
+    >>> round(fit["rate"].mean(), 6), round(fit.reliability(1000), 5)
+    (0.003333, 0.07776)
+    """
+
+    def __init__(
+        self,
+        model: "Model[Any]",
+        data: Data,
+        solution: Solution,
+        record: Record,
+        trace: "xr.DataTree | None" = None,
+    ) -> None:
+        self._model, self._data, self._solution = model, data, solution
+        self._record, self._trace = record, trace
+
+    @property
+    def model(self) -> "Model[Any]":
+        """The model that was fitted, with its prior."""
+        return self._model
+
+    @property
+    def check(self) -> Check:
+        """Whether the draws agree with the exact posterior."""
+        return self._record.check
+
+    @property
+    def group(self) -> str | None:
+        """This fit's value of the `by` column, if the table was split."""
+        return self._record.group
+
+    @property
+    def values(self) -> dict[str, float | None]:
+        """The results that are plain numbers, such as ``log_evidence``; None if undefined."""
+        return self._solution.values(self._record.questions)
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Reasons to doubt the result, each with a ``code`` and a ``message``."""
+        found = [*self._record.warnings, *self._model._prior_warnings()]
+        reasons = " ".join(self.check.reasons)
+        if self._record.extended:
+            found += self._extension_warnings(reasons)
+        else:
+            found += self._data.warnings()
+            if self.check.verdict == "fail":
+                found.append(Notice("check_failed", f"The check failed. {reasons}"))
+            elif reasons:
+                found.append(Notice("not_sampled", reasons))
+        return tuple(found)
+
+    def _extension_warnings(self, reasons: str) -> list[Notice]:
+        message = (
+            "This model was extended and has no exact route. Every figure comes from "
+            f"{self.check.draws:,} draws, which say little of tails beyond 1 in 100."
+        )
+        found = [Notice("unchecked", message)]
+        if reasons:
+            found.append(Notice("sampler_trouble", f"Do not rely on these draws. {reasons}"))
+        heavy = [name for name, quantity in self._quantities.items() if math.isnan(quantity.sd())]
+        if heavy:
+            message = (
+                f"The tails of {listed(heavy)} are so heavy that a mean or standard deviation may "
+                "be infinite; those in doubt are left undefined. Use quantiles."
+            )
+            found.append(Notice("heavy_tail", message))
+        return found
+
+    def _announce(self) -> None:
+        """Raise the warnings where the user called, so that a script cannot miss them."""
+        prefix = "" if self.group is None else f"Group {quoted(self.group)}: "
+        for warning in self.warnings:
+            warnings.warn(prefix + warning.message, BayesrelWarning, stacklevel=3)
+
+    def _notes(self) -> list[Notice]:
+        notes = [*self._record.notes, *self._solution.notes(self._record.questions)]
+        if self._model._prior_is_default:
+            notes.insert(
+                0, Notice("default_prior", f"No prior was given: used {self.model.prior}.")
+            )
+        if self._too_large_for_pointwise:
+            message = (
+                "The draws come without log_likelihood and posterior_predictive, as rows times "
+                f"draws exceed {MAX_POINTWISE_CELLS:,}. Ask for fewer draws to have them."
+            )
+            notes.append(Notice("pointwise_omitted", message))
+        return notes
+
+    @property
+    def _too_large_for_pointwise(self) -> bool:
+        cells = len(self._data) * self.check.draws
+        return cells > MAX_POINTWISE_CELLS and not self._record.extended
+
+    @cached_property
+    def _added_quantities(self) -> dict[str, Quantity]:
+        """The variables that a user's extension brought."""
+        if not self._record.extended:
+            return {}
+        own = self._solution.own_variables
+        posterior = self.idata["posterior"].to_dataset().drop_vars(own, errors="ignore")
+        return {name: DrawnQuantity(draws) for name, draws in scalar_draws(posterior).items()}
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        names = [*self._solution.quantity_names(self._record.questions), *self._added_quantities]
+        return {name: self[name] for name in names}
+
+    def _lines(self) -> list[Line]:
+        added = [Line(name, quantity) for name, quantity in self._added_quantities.items()]
+        return [*self._solution.lines(self._record.questions), *added]
+
+    def __getitem__(self, name: str) -> Quantity:
+        quantity = self._added_quantities.get(name) or self._solution.quantity(str(name))
+        if quantity is None:
+            raise KeyError(f"There is no quantity {quoted(name)}. Try {listed(self._quantities)}.")
+        return quantity
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._quantities)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r} to {self._data.describe()}; check: {self.check.verdict}>"
+
+    @overload
+    def reliability(self, mission: float) -> float: ...
+    @overload
+    def reliability(self, mission: ArrayLike) -> float | Floats: ...
+    def reliability(self, mission: ArrayLike) -> Any:
+        """The predictive probability of no failure: ``E[exp(-rate * t)]`` or ``E[(1 - p)**n]``.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate("flat").fit({"failures": 0, "exposure": 1000}, sample=False)
+        >>> fit.reliability([1000, 9000]).round(6).tolist()
+        [0.5, 0.1]
+        """
+        return elementwise(
+            "mission", mission, lambda t: each(lambda x: self.predictive(x).cdf(0), t)
+        )
+
+    @overload
+    def unreliability(self, mission: float) -> float: ...
+    @overload
+    def unreliability(self, mission: ArrayLike) -> float | Floats: ...
+    def unreliability(self, mission: ArrayLike) -> Any:
+        """``1 - reliability(mission)``, accurate however small it is.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate("flat").fit({"failures": 0, "exposure": 1e15}, sample=False)
+        >>> print(f"{fit.unreliability(1e-3):.6e}")
+        1.000000e-18
+        """
+        return elementwise(
+            "mission", mission, lambda t: each(lambda x: self.predictive(x).sf(0), t)
+        )
+
+    @overload
+    def confidence(self, target: float) -> float: ...
+    @overload
+    def confidence(self, target: ArrayLike) -> float | Floats: ...
+    def confidence(self, target: ArrayLike) -> Any:
+        """``P(parameter <= target)``: the posterior probability that the target is met.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureOnDemand("flat").fit({"failures": 0, "demands": 4602}, sample=False)
+        >>> round(fit.confidence(1e-3), 4)
+        0.99
+        """
+        return elementwise("target", target, lambda x: each(self._solution.confidence, x))
+
+    def predictive(self, mission: float) -> FailureCount:
+        """The distribution of the number of failures in a coming mission.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 1e5}, sample=False)
+        >>> fit.predictive(1e5).interval(0.9)
+        (0.0, 9.0)
+        """
+        return self._solution.predictive(mission)
+
+    def summary(self, level: float | None = None) -> "pd.DataFrame":
+        """One row for each quantity, with the central interval at `level` or the fit's own.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 10}, sample=False)
+        >>> fit.summary().round(3)  # doctest: +NORMALIZE_WHITESPACE
+                  mean     sd  median  lower  upper source
+        quantity
+        rate      0.35  0.187   0.317  0.108  0.703  exact
+        """
+        import pandas as pd
+
+        level = self._record.questions.level if level is None else checked_level(level)
+        rows = {name: quantity._row(level) for name, quantity in self._quantities.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+
+    def _result(self) -> dict[str, Any]:
+        record, questions = self._record, self._record.questions
+        return {
+            **({} if record.group is None else {"group": record.group}),
+            "prior": str(self.model.prior),
+            "resolved_prior": str(self._model._explicit_prior()),
+            "data": self._data.totals(),
+            "method": self._solution.method(),
+            "quantities": {name: q._row(questions.level) for name, q in self._quantities.items()},
+            "values": self.values,
+            "tables": self._solution.tables(questions),
+            "check": asdict(self.check),
+            "seed": record.seed if self.check.draws else None,
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "notes": [asdict(note) for note in self._notes()],
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 0, "exposure": 10}, sample=False)
+        >>> fit.to_dict()["results"][0]["values"]["mean_time_to_failure"]
+        'inf'
+        """
+        return document(self._model._kind, self._record.questions.level, [self._result()])
+
+    @cached_property
+    def idata(self) -> "xr.DataTree":
+        """The draws and data, for ArviZ. A fit that was not sampled has only the data groups."""
+        import xarray as xr
+
+        tree = xr.DataTree() if self._trace is None else self._trace
+        if "observed_data" not in tree.children:
+            groups = self._data.groups()
+            if self._trace is not None and not self._too_large_for_pointwise:
+                rng = np.random.default_rng([self._record.seed, 1])
+                groups |= self._data.pointwise_groups(tree["posterior"].to_dataset(), rng)
+            for name, group in groups.items():
+                tree[name] = group
+        return tree
+
+    def update(
+        self, data: TableSource, *, seed: int | None = None, column: Mapping[str, str] | None = None
+    ) -> "Fit":
+        """A new fit to this fit's data and more, with its settings. This one is unchanged.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 1, "exposure": 4}, sample=False)
+        >>> fit.update({"failures": 0, "exposure": 2})["rate"].mean()
+        0.25
+        """
+        if self._record.extended:
+            raise InputError(
+                "update: this model was extended. Build and extend it again on all the data."
+            )
+        table = read_table(data, self._model._layouts, column)
+        record = self._record.with_notices_of(table)
+        if seed is not None:
+            record = replace(record, seed=checked_seed(seed))
+        joined = self._data.joined(self._model._from_table(table))
+        fit = self._model._fit(joined, self._model._solve(joined), record)
+        fit._announce()
+        return fit
+
+    def _asking(self, questions: Questions) -> "Fit":
+        record = replace(self._record, questions=questions)
+        return Fit(self._model, self._data, self._solution, record, self._trace)
+
+    def _stored(self) -> storage.Stored:
+        model = self._model
+        return storage.Stored(
+            model._kind, str(model.prior), model._prior_is_default, self._record, self.idata
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as NetCDF, for `load` or ``arviz.from_netcdf``. It is written atomically.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 1, "exposure": 4}, sample=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(pathlib.Path(folder, "fit.nc"))
+        ...     br.load(pathlib.Path(folder, "fit.nc"))["rate"].mean()
+        0.375
+        """
+        storage.write(path, self._stored(), self.to_dict())

@@ -1,0 +1,194 @@
+"""The steps of a fit, written once for every family."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from bayesrel._errors import InputError, Notice
+from bayesrel._inference import extension, options
+from bayesrel._inference.check import Check, compare
+from bayesrel._inference.family import Data, Solution
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.options import Questions
+from bayesrel._inference.record import Record
+from bayesrel._inference.sampling import Blueprint, SamplerError, sample_blueprint, sample_model
+from bayesrel._tables import Layout, Table, TableSource, read_table
+from bayesrel.priors import Prior, jeffreys
+from bayesrel.priors._parse import as_prior
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+class Model[D: Data](ABC):
+    """A generative model with its prior. Subclasses fill in the private methods."""
+
+    #: The command, and the `kind` in model files, JSON and saved fits.
+    _kind: ClassVar[str]
+    _title: ClassVar[str]
+    _layouts: ClassVar[tuple[Layout, ...]]
+
+    def __init__(self, prior: Prior | str | None = None) -> None:
+        self._prior = jeffreys() if prior is None else as_prior(prior)
+        self._prior_is_default = prior is None
+
+    @property
+    def prior(self) -> Prior:
+        """The prior, as it was given."""
+        return self._prior
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(prior={self._describe_prior()})"
+
+    def _describe_prior(self) -> str:
+        explicit = self._explicit_prior()
+        return str(self.prior) if explicit == self.prior else f"{self.prior} = {explicit}"
+
+    @abstractmethod
+    def _explicit_prior(self) -> Prior: ...
+
+    @abstractmethod
+    def _prior_warnings(self) -> list[Notice]: ...
+
+    @abstractmethod
+    def _questions(self, mission: Any, target: Any, level: float) -> Questions: ...
+
+    @abstractmethod
+    def _from_table(self, table: Table) -> D: ...
+
+    @abstractmethod
+    def _from_groups(self, idata: "xr.DataTree") -> D: ...
+
+    @abstractmethod
+    def _from_pymc(self, model: "pm.Model") -> D: ...
+
+    @abstractmethod
+    def _to_mapping(self, data: D) -> Mapping[str, Any]: ...
+
+    @abstractmethod
+    def _solve(self, data: D) -> Solution:
+        """The exact route. It refuses an improper posterior."""
+
+    @abstractmethod
+    def _solve_from_draws(self, posterior: "xr.Dataset") -> Solution: ...
+
+    @abstractmethod
+    def _blueprint(self, data: D, solution: Any, reduced: bool) -> Blueprint:
+        """The PyMC model; if `reduced`, on sufficient statistics, which give the same posterior."""
+
+    def build(self, data: TableSource, *, column: Mapping[str, str] | None = None) -> "pm.Model":
+        """The PyMC model of these data, to read, sample, or extend and pass to `fit`.
+
+        Parameters
+        ----------
+        data, column
+            As for `fit`.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> br.FailureRate().build({"failures": 3, "exposure": 1e5}).observed_RVs
+        [failures]
+        """
+        observed = self._from_table(read_table(data, self._layouts, column))
+        return self._blueprint(observed, self._solve(observed), reduced=False).build()
+
+    def fit(
+        self,
+        data: "TableSource | pm.Model",
+        *,
+        mission: ArrayLike | None = None,
+        target: ArrayLike | None = None,
+        level: float = options.DEFAULT_LEVEL,
+        sample: bool = True,
+        draws: int = options.DEFAULT_DRAWS,
+        seed: int | None = None,
+        column: Mapping[str, str] | None = None,
+    ) -> Fit:
+        """Solve the posterior exactly, sample it, and check one against the other.
+
+        Parameters
+        ----------
+        data
+            A mapping, a DataFrame or the path of a CSV file. Or a model from `build` that you
+            have extended: its figures then come from draws alone.
+        mission
+            Lengths of time, or numbers of demands, whose reliability the summary reports.
+        target
+            Rates or probabilities X for which it reports ``P(parameter <= X)``.
+        level
+            The probability of the summary's central intervals.
+        sample
+            False for the exact route alone, which imports neither PyMC nor ArviZ.
+        draws
+            The number of draws over all four chains.
+        seed
+            The same seed gives the same draws. Without one, the result records the seed chosen.
+        column
+            Your headers for the model's columns, such as ``{"failures": "Ausfaelle"}``.
+
+        Raises
+        ------
+        InputError
+            For input that cannot be used, and for an improper posterior.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 1e5}, mission=1e4, seed=1)
+        >>> round(fit["reliability[10000]"].mean(), 6), fit.check.verdict
+        (0.716351, 'pass')
+        """
+        record = Record(
+            self._questions(mission, target, level),
+            sample=sample,
+            draws=options.checked_draws(draws),
+            seed=options.checked_seed(seed),
+        )
+        # Whoever holds a PyMC model has imported PyMC; nobody else should have to.
+        if "pymc" in sys.modules and isinstance(data, sys.modules["pymc"].Model):
+            fit = self._fit_extended(data, record)
+        else:
+            table = read_table(data, self._layouts, column)
+            observed = self._from_table(table)
+            fit = self._fit(observed, self._solve(observed), record.with_notices_of(table))
+        fit._announce()
+        return fit
+
+    def _fit(self, data: D, solution: Solution, record: Record) -> Fit:
+        if not record.sample:
+            return Fit(self, data, solution, replace(record, check=Check("skipped")))
+        if obstacle := solution.obstacle_to_sampling():
+            return Fit(self, data, solution, replace(record, check=Check("skipped", (obstacle,))))
+        try:
+            if type(self).build is Model.build:
+                blueprint = self._blueprint(data, solution, reduced=True)
+                trace = sample_blueprint(blueprint, record.draws, record.seed)
+            else:
+                # A subclass has restated the model, so its statement is the one to check.
+                trace = sample_model(self.build(self._to_mapping(data)), record.draws, record.seed)
+        except SamplerError as error:
+            return Fit(self, data, solution, replace(record, check=Check("fail", (str(error),))))
+        check = compare(solution.tails_of_draws(trace["posterior"].to_dataset()), trace)
+        return Fit(self, data, solution, replace(record, check=check), trace)
+
+    def _fit_extended(self, model: "pm.Model", record: Record) -> Fit:
+        if not record.sample:
+            raise InputError("sample=False: an extended model has no exact route. Leave it out.")
+        data = self._from_pymc(model)
+        trace, check = extension.sample_extended(model, data, record.draws, record.seed)
+        solution = self._solve_from_draws(trace["posterior"].to_dataset())
+        return Fit(self, data, solution, replace(record, check=check, extended=True), trace)
+
+    def _restore(self, idata: "xr.DataTree", record: Record) -> Fit:
+        data = self._from_groups(idata)
+        if record.extended:
+            solution = self._solve_from_draws(idata["posterior"].to_dataset())
+        else:
+            solution = self._solve(data)
+        return Fit(self, data, solution, record, idata)

@@ -1,0 +1,71 @@
+"""What a user asks of a fit, checked before any work is done."""
+
+import numbers
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from bayesrel._errors import InputError
+from bayesrel._tables.cells import CellError, to_amount, to_count
+from bayesrel._text import in_name, quoted
+
+DEFAULT_LEVEL = 0.9
+DEFAULT_DRAWS = 4_000
+DRAWS_RANGE = (40, 1_000_000)
+MAX_QUESTIONS = 1_000
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What the summary reports. None of it changes the posterior."""
+
+    missions: tuple[float, ...] = ()
+    targets: tuple[float, ...] = ()
+    level: float = DEFAULT_LEVEL
+
+
+def checked_number(name: str, value: object, whole: bool = False) -> float:
+    try:
+        if isinstance(value, bool):
+            raise CellError(f"{value} is not a number. Give a number.")
+        return to_count(value) if whole else to_amount(value)
+    except CellError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def checked_numbers(name: str, values: Any, whole: bool = False) -> tuple[float, ...]:
+    """One number or several, in order, without those that would share a result name."""
+    single = isinstance(values, str) or getattr(values, "ndim", None) == 0
+    if values is None:
+        values = []
+    elif single or not isinstance(values, Iterable):
+        values = [values[()] if hasattr(values, "ndim") else values]
+    checked = {in_name(x): x for x in (checked_number(name, value, whole) for value in values)}
+    if len(checked) > MAX_QUESTIONS:
+        raise InputError(f"{name}: there are more than the limit of {MAX_QUESTIONS:,}. Give fewer.")
+    return tuple(checked.values())
+
+
+def checked_level(level: object) -> float:
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise InputError(f"level: {quoted(level)} is not between 0 and 1. For 95%, give 0.95.")
+    return float(level)
+
+
+def _checked_integer(name: str, value: Any, low: int, high: int) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        raise InputError(
+            f"{name}: {quoted(value)} cannot be used. Give a whole number from {low} to {high:,}."
+        )
+    return int(value)
+
+
+def checked_draws(draws: object) -> int:
+    return _checked_integer("draws", draws, *DRAWS_RANGE)
+
+
+def checked_seed(seed: object) -> int:
+    """The seed given, or a fresh one that the result will record."""
+    return secrets.randbits(31) if seed is None else _checked_integer("seed", seed, 0, 2**64 - 1)

@@ -1,0 +1,163 @@
+"""Uncertain quantities."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrel._errors import InputError
+from bayesrel._inference.draws import moments_of_draws
+from bayesrel._inference.options import DEFAULT_LEVEL, checked_level
+from bayesrel._numerics.distribution import Distribution
+from bayesrel._numerics.logs import Floats, floats
+from bayesrel._text import quoted
+
+type Source = Literal["exact", "sampled"]
+
+
+def elementwise(name: str, values: ArrayLike, function: Callable[[Floats], ArrayLike]) -> Any:
+    """Apply a function of arrays to a user's number or numbers, and answer in kind."""
+    try:
+        array = floats(values)
+    except (TypeError, ValueError):
+        array = floats(math.nan)
+    if np.isnan(array).any():
+        raise InputError(f"{name}: {quoted(values)} is not a number. Give one number or a list.")
+    result = floats(function(array))
+    return float(result) if result.ndim == 0 else result
+
+
+class Quantity(ABC):
+    """The posterior distribution of one number, as ``fit[name]`` gives it.
+
+    Attributes
+    ----------
+    source
+        ``"exact"`` or ``"sampled"``: the route that its figures come from.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> rate = br.FailureRate("flat").fit({"failures": 0, "exposure": 1e3}, sample=False)["rate"]
+    >>> rate.mean(), round(rate.quantile(0.99), 6)
+    (0.001, 0.004605)
+    """
+
+    source: Source
+
+    @abstractmethod
+    def _moments(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def _quantile(self, probability: Floats, upper: bool) -> Floats: ...
+
+    @abstractmethod
+    def _tail(self, x: Floats, above: bool) -> Floats: ...
+
+    @cached_property
+    def _known_moments(self) -> tuple[float, float]:
+        return self._moments()
+
+    def mean(self) -> float:
+        """The mean; NaN if it would come from draws whose tail is too heavy to give one."""
+        return self._known_moments[0]
+
+    def sd(self) -> float:
+        """The standard deviation; NaN if it would come from draws whose tail is too heavy."""
+        return self._known_moments[1]
+
+    def median(self) -> float:
+        """The 50% point."""
+        return self.quantile(0.5)
+
+    @overload
+    def quantile(self, q: float) -> float: ...
+    @overload
+    def quantile(self, q: ArrayLike) -> float | Floats: ...
+    def quantile(self, q: ArrayLike) -> Any:
+        """The least x with ``P(X <= x) >= q``."""
+
+        def checked(probability: Floats) -> Floats:
+            if ((probability < 0) | (probability > 1)).any():
+                raise InputError(f"q: {quoted(q)} is not from 0 to 1. For 95%, give 0.95.")
+            return self._quantile(probability, upper=False)
+
+        return elementwise("q", q, checked)
+
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> float | Floats: ...
+    def cdf(self, x: ArrayLike) -> Any:
+        """``P(X <= x)``."""
+        return elementwise("x", x, lambda values: self._tail(values, above=False))
+
+    @overload
+    def sf(self, x: float) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> float | Floats: ...
+    def sf(self, x: ArrayLike) -> Any:
+        """``P(X > x)``, accurate where ``1 - cdf(x)`` would round to 0."""
+        return elementwise("x", x, lambda values: self._tail(values, above=True))
+
+    def interval(self, level: float = DEFAULT_LEVEL) -> tuple[float, float]:
+        """The central interval, with ``(1 - level) / 2`` in each tail."""
+        tail = floats((1 - checked_level(level)) / 2)
+        return float(self._quantile(tail, upper=False)), float(self._quantile(tail, upper=True))
+
+    def _row(self, level: float) -> dict[str, Any]:
+        lower, upper = self.interval(level)
+        figures = {"mean": self.mean(), "sd": self.sd(), "median": self.median()}
+        return {**figures, "lower": lower, "upper": upper, "source": self.source}
+
+    def __repr__(self) -> str:
+        lower, upper = self.interval()
+        return f"<Quantity: mean {self.mean():.6g}, 90% interval {lower:.6g} to {upper:.6g}>"
+
+
+@dataclass(repr=False, eq=False)
+class MonotoneQuantity(Quantity):
+    """A function that only rises, or only falls, along a distribution's line."""
+
+    distribution: Distribution
+    source: Source
+    from_line: Callable[[Floats], ArrayLike]
+    to_line: Callable[[Floats], Floats]
+    moments: Callable[[], tuple[float, float]]
+    rising: bool = True
+
+    def _moments(self) -> tuple[float, float]:
+        return self.moments()
+
+    @np.errstate(over="ignore")
+    def _quantile(self, probability: Floats, upper: bool) -> Floats:
+        return floats(self.from_line(self.distribution.quantile(probability, upper == self.rising)))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def _tail(self, x: Floats, above: bool) -> Floats:
+        return self.distribution.tails(self.to_line(x))[above == self.rising]
+
+
+class DrawnQuantity(Quantity):
+    """A quantity known only through its draws."""
+
+    source: Source = "sampled"
+
+    def __init__(self, draws: Floats) -> None:
+        self._draws = np.sort(draws, axis=None)
+
+    def _moments(self) -> tuple[float, float]:
+        return moments_of_draws(self._draws)
+
+    def _quantile(self, probability: Floats, upper: bool) -> Floats:
+        level = 1 - probability if upper else probability
+        return floats(np.quantile(self._draws, level, method="inverted_cdf"))
+
+    def _tail(self, x: Floats, above: bool) -> Floats:
+        at_most = np.searchsorted(self._draws, x, side="right")
+        return floats((self._draws.size - at_most if above else at_most) / self._draws.size)

@@ -1,0 +1,101 @@
+"""NUTS, through nutpie."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._inference.progress import progress
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+    from bayesrel._inference.compiling import Template
+
+CHAINS = 4
+
+_templates: dict[Hashable, "Template"] = {}
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """A PyMC model, split into its structure and the numbers that fill it."""
+
+    #: Equal for blueprints that differ only in the values of `inputs`.
+    structure: Hashable
+    #: The value of every `pm.Data` in the model.
+    inputs: Mapping[str, Any]
+    build: Callable[[], "pm.Model"]
+
+
+class SamplerError(RuntimeError):
+    """The sampler cannot run on this model; the message says why."""
+
+
+def sample_blueprint(blueprint: Blueprint, draws: int, seed: int) -> "xr.DataTree":
+    """Sample a family's own model. Each structure is compiled once in a process."""
+    if blueprint.structure not in _templates:
+        with progress("Compiling the model"):
+            from bayesrel._inference.compiling import Template
+
+            _templates[blueprint.structure] = Template(blueprint.build())
+    # The stretch leaves little to learn in tuning.
+    return _sample(_templates[blueprint.structure].fill(blueprint.inputs), draws, seed, tune=300)
+
+
+def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
+    """Sample a model that a user has changed."""
+    if discrete := [variable.name for variable in model.discrete_value_vars]:
+        raise InputError(
+            f"model: NUTS cannot sample the discrete variable '{discrete[0]}'. Sum it out, for "
+            "instance with pm.Mixture."
+        )
+    with progress("Compiling the model"):
+        import nutpie
+
+        compiled = nutpie.compile_pymc_model(model)
+    return _sample(compiled, draws, seed, tune=1000)
+
+
+def _sample(compiled: Any, draws: int, seed: int, tune: int) -> "xr.DataTree":
+    import nutpie
+
+    # Found out here, because nutpie's threads outlive a failed start and crash the interpreter.
+    starts = (compiled.logp_func(compiled.initial_point_func(attempt)) for attempt in range(20))
+    if not any(np.isfinite(logp) and np.isfinite(gradient).all() for logp, gradient in starts):
+        raise SamplerError("The model's log density is not finite at any starting point.")
+
+    per_chain = -(-draws // CHAINS)
+    with progress("Sampling", CHAINS * (tune + per_chain)) as show:
+
+        def report(chains: list[Any]) -> None:
+            if show:
+                show(sum(chain.finished_draws for chain in chains))
+
+        # In the background, because a blocking call answers Ctrl-C with a partial trace.
+        sampler = nutpie.sample(
+            compiled,
+            draws=per_chain,
+            tune=tune,
+            chains=CHAINS,
+            seed=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
+            target_accept=0.9,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=report if show else None,
+            blocking=False,
+        )
+        try:
+            trace: xr.DataTree = sampler.wait()
+        except RuntimeError as error:
+            raise SamplerError(f"The sampler stopped: {str(error).splitlines()[0]}.") from error
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+    # Text that is mostly None: NetCDF cannot hold it, and `diverging` says the same.
+    statistics = trace["sample_stats"].to_dataset()
+    trace["sample_stats"] = statistics.drop_vars("divergence_message", errors="ignore")
+    return trace

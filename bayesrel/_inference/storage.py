@@ -1,0 +1,160 @@
+"""Saved fits: NetCDF groups that ArviZ reads, and plain JSON for the rest.
+
+The keys are spelled out here, not taken from class fields, so that renaming code cannot change
+the format. docs/formats.md describes it.
+"""
+
+import json
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._errors import InputError, Notice
+from bayesrel._inference.check import Check
+from bayesrel._inference.document import strict
+from bayesrel._inference.options import Questions
+from bayesrel._inference.record import Record
+from bayesrel._text import printable
+from bayesrel._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+_MEASURES = ("r_hat", "ess_bulk", "ess_tail", "p_value", "distance", "detectable_shift")
+
+
+@dataclass(frozen=True)
+class Stored:
+    kind: str
+    prior: str
+    prior_is_default: bool
+    record: Record
+    idata: "xr.DataTree"
+
+
+def _encode(stored: Stored) -> "xr.DataTree":
+    record, check = stored.record, stored.record.check
+    description = {
+        "kind": stored.kind,
+        "prior": stored.prior,
+        "prior_is_default": stored.prior_is_default,
+        "extended": record.extended,
+        "group": record.group,
+        "mission": record.questions.missions,
+        "target": record.questions.targets,
+        "level": record.questions.level,
+        "sample": bool(record.sample),
+        "draws": record.draws,
+        "seed": record.seed,
+        "check": {
+            key: getattr(check, key)
+            for key in ("verdict", "reasons", "draws", "divergences", *_MEASURES)
+        },
+        "notes": [[note.code, note.message] for note in record.notes],
+        "warnings": [[warning.code, warning.message] for warning in record.warnings],
+    }
+    tree = stored.idata.copy()
+    tree.attrs = {**tree.attrs, "bayesrel_fit": json.dumps(strict(description))}
+    return tree
+
+
+def _decode(tree: "xr.DataTree") -> Stored:
+    description = json.loads(tree.attrs["bayesrel_fit"])
+    tree = tree.copy()
+    tree.attrs = {k: v for k, v in tree.attrs.items() if not str(k).startswith("bayesrel_")}
+    check = description["check"]
+    record = Record(
+        Questions(
+            tuple(description["mission"]), tuple(description["target"]), description["level"]
+        ),
+        sample=description["sample"],
+        draws=description["draws"],
+        seed=description["seed"],
+        check=Check(
+            check["verdict"],
+            tuple(check["reasons"]),
+            check["draws"],
+            check["divergences"],
+            **{key: None if check[key] is None else float(check[key]) for key in _MEASURES},
+        ),
+        extended=description["extended"],
+        group=description["group"],
+        notes=tuple(Notice(*pair) for pair in description["notes"]),
+        warnings=tuple(Notice(*pair) for pair in description["warnings"]),
+    )
+    prior = description["prior"]
+    return Stored(description["kind"], prior, description["prior_is_default"], record, tree)
+
+
+def check_destination(path: str | os.PathLike[str]) -> Path:
+    """The file to write. Call this before any long work, so that a bad path costs nothing."""
+    destination, place = Path(os.path.realpath(path)), printable(os.fspath(path))
+    try:
+        if destination.exists() and not destination.is_file():
+            raise InputError(f"{place}: this is not an ordinary file. Give a name such as fit.nc.")
+        if not destination.parent.is_dir():
+            raise InputError(
+                f"{place}: its folder does not exist. Create it, or give another path."
+            )
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror}. Give another path.") from None
+    if not os.access(destination.parent, os.W_OK):
+        raise InputError(f"{place}: its folder cannot be written to. Give another path.")
+    return destination
+
+
+def write(
+    path: str | os.PathLike[str], content: Stored | list[Stored], document: dict[str, Any]
+) -> None:
+    import xarray as xr
+
+    destination = check_destination(path)
+    if isinstance(content, Stored):
+        tree = _encode(content)
+    else:
+        tree = xr.DataTree(children={f"fit_{i}": _encode(s) for i, s in enumerate(content, 1)})
+    tree.attrs |= {
+        "bayesrel_format": FORMAT,
+        "bayesrel_version": __version__,
+        "bayesrel_document": json.dumps(document),
+    }
+    # Built in memory: HDF5 does not recover from a full disk, and a plain write does.
+    image = tree.to_netcdf(engine="h5netcdf")
+    temporary = destination.with_name(f".bayesrel-{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(image)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(destination)
+    except OSError as error:
+        raise InputError(
+            f"{printable(os.fspath(path))}: {error.strerror}. Nothing was changed; save elsewhere."
+        ) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> Stored | list[Stored]:
+    """A file's content. What is damaged raises the error of whatever met the damage."""
+    import xarray as xr
+
+    try:
+        file = Path(path).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Give the path of a saved fit.") from None
+    with file, xr.open_datatree(file, engine="h5netcdf") as opened:
+        version = opened.attrs.get("bayesrel_format")
+        if version is None:
+            raise InputError("bayesrel did not write this file. Give one written by --save.")
+        if version > FORMAT:
+            raise InputError(
+                f"it has format {version}, and this release reads up to {FORMAT}. Upgrade bayesrel."
+            )
+        tree = opened.load()
+    if "bayesrel_fit" in tree.attrs:
+        return _decode(tree)
+    return [_decode(tree.children[f"fit_{i + 1}"]) for i in range(max(len(tree.children), 1))]

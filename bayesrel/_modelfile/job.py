@@ -1,0 +1,124 @@
+"""One analysis, as a command line or a model file describes it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bayesrel._errors import InputError
+from bayesrel._families import FAMILIES
+from bayesrel._inference import options, storage
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._inference.model import Model
+from bayesrel._inference.record import Record
+from bayesrel._tables import Table, read_table
+from bayesrel._text import quoted
+
+
+@dataclass(frozen=True)
+class Job:
+    """Fields bear the names of the options and model-file keys."""
+
+    kind: str
+    data: str | Path | None = None
+    #: Columns given directly, such as ``failures`` and ``exposure``.
+    inline: Mapping[str, Any] = field(default_factory=dict)
+    prior: Sequence[str] = ()
+    mission: Sequence[Any] = ()
+    target: Sequence[Any] = ()
+    level: float = options.DEFAULT_LEVEL
+    exact: bool = False
+    draws: int = options.DEFAULT_DRAWS
+    seed: int | None = None
+    column: Mapping[str, str] = field(default_factory=dict)
+    by: str | None = None
+    save: Path | None = None
+    json: bool = False
+    #: How messages write an option's name.
+    option_style: str = "--{}"
+    #: The model file, if there is one.
+    origin: Path | None = None
+
+    def overridden(self, **settings: Any) -> "Job":
+        """This job with every setting that is not None put in."""
+        return replace(self, **{key: value for key, value in settings.items() if value is not None})
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    columns = {}
+    for pair in pairs:
+        role, equals, header = (part.strip() for part in pair.partition("="))
+        if not (role and equals and header) or role in columns:
+            raise InputError(
+                f"column {quoted(pair)}: give each column once, as NAME=HEADER, such as "
+                "failures=Ausfaelle."
+            )
+        columns[role] = header
+    return columns
+
+
+def _table(job: Job, model: Model[Any]) -> Table:
+    option = job.option_style.format
+    usual = model._layouts[0]
+    fix = f"Give a table, or {' and '.join(map(option, usual))}."
+    if job.data is not None:
+        if job.inline:
+            raise InputError(f"{option(next(iter(job.inline)))}: there is a table too. {fix}")
+        return read_table(job.data, model._layouts, job.column, job.by)
+    if not job.inline:
+        raise InputError(f"there are no data. {fix}")
+    for name in ("by", "column"):
+        if getattr(job, name):
+            raise InputError(f"{option(name)}: it needs a table. Give one, or leave it out.")
+    if not any(set(layout) == set(job.inline) for layout in model._layouts):
+        missing = [name for name in usual if name not in job.inline]
+        extra = [name for name in job.inline if name not in usual]
+        cause = (
+            f"{option(extra[0])} does not belong" if extra else f"{option(missing[0])} is missing"
+        )
+        raise InputError(f"{cause}. {fix}")
+    table = read_table(job.inline, model._layouts)
+    return replace(table, option_style=job.option_style) if len(table) == 1 else table
+
+
+def execute(job: Job) -> Fit | Fits:
+    """Fit every group under every prior. All input is checked before anything is sampled."""
+    family = FAMILIES[job.kind]
+    models = [family(prior) for prior in job.prior] or [family()]
+    record = Record(
+        models[0]._questions(job.mission, job.target, job.level),
+        sample=not job.exact,
+        draws=options.checked_draws(job.draws),
+        seed=options.checked_seed(job.seed),
+    )
+    table = _table(job, models[0])
+    if job.save is not None:
+        _check_save(job.save, job)
+
+    parts: dict[Any, Table] = {None: table} if job.by is None else {**table.groups("by")}
+    tasks = []
+    for group, part in parts.items():
+        data = models[0]._from_table(part)
+        for model in models:
+            try:
+                solution = model._solve(data)
+            except InputError as error:
+                raise (
+                    error if group is None else InputError(f"group {quoted(group)}, {error}")
+                ) from None
+            tasks.append(
+                (model, data, solution, replace(record, group=group).with_notices_of(part))
+            )
+    fits = [model._fit(data, solution, record) for model, data, solution, record in tasks]
+    return fits[0] if job.by is None and len(fits) == 1 else Fits(fits)
+
+
+def _check_save(save: Path, job: Job) -> None:
+    destination = storage.check_destination(save)
+    for source in (job.data, job.origin):
+        if source is not None and Path(source).resolve() == destination:
+            raise InputError(
+                f"{job.option_style.format('save')}: {quoted(save)} is this run's input and would "
+                "be overwritten. Give another name, such as fit.nc."
+            )

@@ -1,0 +1,141 @@
+"""TOML model files: `kind` names the command, and the other keys are its options."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bayesrel._errors import InputError
+from bayesrel._families import FAMILIES
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits, as_list
+from bayesrel._modelfile.job import Job, execute, parse_columns
+from bayesrel._tables.textfile import read_text
+from bayesrel._text import listed, printable, quoted, suggestion
+
+FORMAT = 1
+MAX_MEGABYTES = 10
+
+_NUMBER = (int, float)
+#: For each key, the types of its value, whether it may be a list of them, and what to give.
+_KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
+    "data": ((str,), False, "a path in quotes"),
+    "table": ((str,), False, "a path in quotes"),
+    "prior": ((str,), True, 'a prior in quotes, such as "jeffreys", or a list of them'),
+    "mission": (_NUMBER, True, "a number or a list of numbers"),
+    "target": (_NUMBER, True, "a number or a list of numbers"),
+    "level": (_NUMBER, False, "a number between 0 and 1"),
+    "exact": ((bool,), False, "true or false"),
+    "draws": (_NUMBER, False, "a whole number"),
+    "seed": (_NUMBER, False, "a whole number"),
+    "column": ((str,), True, 'a table such as { failures = "Ausfaelle" }'),
+    "by": ((str,), False, "a column's header in quotes"),
+    "save": ((str,), False, "a path in quotes"),
+    "json": ((bool,), False, "true or false"),
+}
+
+
+@contextmanager
+def errors_in(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put a file's name before the errors that its content causes."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{printable(os.fspath(path))}: {error}") from None
+
+
+def read_job(path: Path) -> Job:
+    text, _ = read_text(path, MAX_MEGABYTES, "a TOML model file")
+    with errors_in(path):
+        try:
+            content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"it is not valid TOML: {error}. Write key = value, with text in quotes."
+            ) from None
+        return _job(content, path)
+
+
+def _job(content: dict[str, Any], path: Path) -> Job:
+    if (version := content.pop("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"key 'format': it is {quoted(version)}, and this release reads {FORMAT}. "
+            "Upgrade bayesrel."
+        )
+    kind = content.pop("kind", None)
+    if not isinstance(kind, str) or kind not in FAMILIES:
+        cause = "it is missing" if kind is None else f"{quoted(kind)} is unknown"
+        raise InputError(f"key 'kind': {cause}. Choose from {listed(FAMILIES)}.")
+
+    roles = [role for layout in FAMILIES[kind]._layouts for role in layout]
+    keys = {**dict.fromkeys(roles, _KEYS["mission"]), **_KEYS}
+    if isinstance(renames := content.get("column"), dict):
+        content["column"] = [f"{role}={header}" for role, header in renames.items()]
+    settings: dict[str, Any] = {}
+    for key, value in content.items():
+        if key not in keys:
+            raise InputError(
+                f"key {quoted(key)}: it is unknown.{suggestion(key, keys)} "
+                f"Choose from {listed(keys, len(keys))}."
+            )
+        types, repeatable, wanted = keys[key]
+        values = value if repeatable and isinstance(value, list) else [value]
+        if any(type(item) not in types for item in values):
+            raise InputError(f"key {quoted(key)}: {quoted(value)} cannot be used. Give {wanted}.")
+        settings[key] = values if repeatable else value
+
+    inline = {role: settings.pop(role) for role in roles if role in settings}
+    if "table" in settings:
+        if "data" in settings:
+            raise InputError("key 'table': it means the same as 'data'. Give one of them.")
+        settings["data"] = settings.pop("table")
+    for key in settings.keys() & {"data", "save"}:
+        if "\0" in settings[key]:
+            raise InputError(f"key {quoted(key)}: it holds a null character. Give a path.")
+        settings[key] = path.parent / settings[key]
+    settings["column"] = parse_columns(settings.get("column", []))
+    return Job(kind, inline=inline, option_style="key '{}'", origin=path, **settings)
+
+
+def run(
+    path: str | os.PathLike[str],
+    *,
+    sample: bool | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+) -> Fit | Fits:
+    """Run a model file. Paths in it are relative to the file.
+
+    Parameters
+    ----------
+    path
+        A TOML file whose ``kind`` names a command, and whose other keys are its options.
+    sample, draws, seed
+        In place of the file's own settings.
+
+    Returns
+    -------
+    Fit or Fits
+        `Fits` if the file has ``by`` or more than one prior.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import bayesrel as br
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "valve.toml")
+    ...     _ = path.write_text("kind = 'demand'\\nfailures = 2\\ndemands = 499")
+    ...     br.run(path, sample=False)["probability"].mean()
+    0.005
+    """
+    exact = None if sample is None else not sample
+    job = read_job(Path(path)).overridden(exact=exact, draws=draws, seed=seed)
+    with errors_in(path):
+        result = execute(job)
+    for fit in as_list(result):
+        fit._announce()
+    if job.save is not None:
+        result.save(job.save)
+    return result

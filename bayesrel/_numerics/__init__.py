@@ -1,0 +1,1 @@
+"""The exact route's mathematics: NumPy and SciPy only."""

@@ -1,0 +1,51 @@
+"""Log densities that stay accurate for counts of any size.
+
+The textbook ``x log m - m - log x!`` subtracts terms of 2e10 at x = 1e9 and keeps five digits.
+The saddle-point form used here has no large terms.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+type Floats = NDArray[np.float64]
+
+
+def floats(values: ArrayLike) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+@np.errstate(divide="ignore")
+def log_abs_expm1(x: ArrayLike) -> Floats:
+    """log|exp(x) - 1|, without overflow."""
+    x = floats(x)
+    return floats(np.maximum(x, 0) + np.log(-np.expm1(-np.abs(x))))
+
+
+def _log_poisson_at_mean(x: Floats) -> Floats:
+    """log(x**x exp(-x) / x!), by Stirling's series where the direct form would cancel."""
+    small, large = np.minimum(x, 30), np.maximum(x, 30)
+    step = large**-2
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - step / 1680) * step) * step) / large
+    direct = special.xlogy(small, small) - small - special.gammaln(small + 1)
+    return floats(np.where(x < 30, direct, -0.5 * np.log(2 * np.pi * large) - series))
+
+
+@np.errstate(divide="ignore", over="ignore", invalid="ignore")
+def log_poisson(count: ArrayLike, log_mean: ArrayLike) -> Floats:
+    """The log Poisson probability of `count`, which need not be whole."""
+    count, log_mean = floats(count), floats(log_mean)
+    excess = log_mean - np.log(count)
+    general = _log_poisson_at_mean(count) - count * (np.expm1(excess) - excess)
+    return np.where(count == 0, -np.exp(log_mean), general)
+
+
+@np.errstate(divide="ignore")
+def log_binomial(failures: ArrayLike, successes: ArrayLike, log_odds: ArrayLike) -> Floats:
+    """The log binomial probability: two Poisson counts, given their sum."""
+    total, log_odds = floats(failures) + floats(successes), floats(log_odds)
+    return floats(
+        log_poisson(failures, np.log(total) + special.log_expit(log_odds))
+        + log_poisson(successes, np.log(total) + special.log_expit(-log_odds))
+        - _log_poisson_at_mean(total)
+    )

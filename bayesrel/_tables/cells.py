@@ -1,0 +1,79 @@
+"""Numbers from cells."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from bayesrel._text import lossless, quoted
+
+#: Past this a float no longer holds every whole number.
+MAX_COUNT = 9e15
+AMOUNT_RANGE = (1e-100, 1e100)
+
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_MISSING = {"", "nan", "na", "n/a", "<na>", "nat", "null", "none"}
+
+
+class CellError(ValueError):
+    """The cause and the fix; the caller knows the place."""
+
+
+class AmbiguousNumber(str):
+    """Text such as 1.234 in a file where the mark may be decimal or separate thousands."""
+
+
+def is_blank(cell: object) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or str(cell).lower() in _MISSING
+
+
+def _to_number(cell: Any, fix: str) -> float:
+    if isinstance(cell, AmbiguousNumber):
+        raise CellError(
+            f"the mark in {quoted(cell)} may be a decimal mark or separate thousands. Write it as "
+            f"{re.sub('[.,]', '', cell)} or as {cell}0."
+        )
+    if isinstance(cell, str):
+        value = float(cell) if _NUMBER.fullmatch(cell.strip()) else math.nan
+    elif isinstance(cell, np.timedelta64 | np.datetime64 | np.ndarray | bytes | complex):
+        value = math.nan
+    else:
+        try:
+            value = float(cell)
+        except OverflowError:
+            value = math.inf
+        except (TypeError, ValueError):
+            value = math.nan
+    if math.isnan(value):
+        text = str(cell).strip()
+        if text.lower() in _MISSING:
+            shown = f" ({text})" if text else ""
+            raise CellError(f"the value is missing{shown}. {fix}")
+        if re.fullmatch(r"[\d\s.,'\u2019_]+", text):
+            fix = "Write it with a decimal point and without thousands marks."
+        raise CellError(f"{quoted(text)} is not a number. {fix}")
+    if value < 0:
+        raise CellError(f"{lossless(value)} is negative. {fix}")
+    return value + 0.0
+
+
+def to_count(cell: object) -> float:
+    fix = "Give a whole number, 0 or more."
+    value = _to_number(cell, fix)
+    if value > MAX_COUNT:
+        raise CellError(f"{lossless(value)} is above the limit of 9e15 for a count. Check it.")
+    if not value.is_integer():
+        raise CellError(f"{lossless(value)} is fractional. {fix}")
+    return value
+
+
+def to_amount(cell: object) -> float:
+    value = _to_number(cell, "Give a number, 0 or more.")
+    if value != 0 and not AMOUNT_RANGE[0] <= value <= AMOUNT_RANGE[1]:
+        raise CellError(
+            f"{lossless(value)} is outside the limits, 1e-100 to 1e100. Check it, or change units."
+        )
+    return value

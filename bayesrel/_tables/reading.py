@@ -1,0 +1,79 @@
+"""From whatever a user passes to a table with its columns assigned."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._errors import InputError
+from bayesrel._tables import delimited
+from bayesrel._tables.headers import assign, distinct, wanted_headers
+from bayesrel._tables.table import Layout, Table
+from bayesrel._tables.textfile import read_text
+from bayesrel._tables.totals import without_total
+from bayesrel._text import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+type TableSource = Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str]
+
+MAX_MEGABYTES = 200
+
+
+def read_table(
+    source: TableSource,
+    layouts: Sequence[Layout],
+    renames: Mapping[str, str] | None = None,
+    by: str | None = None,
+) -> Table:
+    """Read a table that has one of `layouts`. The text "-" is standard input."""
+    wanted = wanted_headers(layouts, renames or {}, by)
+    if isinstance(source, str | os.PathLike):
+        path = None if source == "-" else Path(source)
+        text, notes = read_text(path, MAX_MEGABYTES, "a CSV file")
+        numeric = [name for role, name in wanted.items() if role != "by"]
+        table = delimited.parse(text, str(path or "standard input"), numeric, by)
+        table = replace(table, notes=(*notes, *table.notes))
+    elif hasattr(source, "items"):
+        table = _from_columns(source, wanted.values())
+    else:
+        raise InputError(
+            f"data: a {type(source).__name__} is not a table. Give a mapping of column names to "
+            "values, a DataFrame or the path of a CSV file."
+        )
+    if len(table) == 0:
+        needs = " and ".join(map(quoted, layouts[0]))
+        table.refuse(f"it is empty. Give a header row with {needs}, and at least one row below it.")
+    return without_total(assign(table, layouts, wanted))
+
+
+def _cells(values: Any) -> list[object]:
+    if isinstance(values, Mapping):
+        return list(values.values())
+    single = isinstance(values, str | bytes) or getattr(values, "ndim", None) == 0
+    if single or not isinstance(values, Iterable):
+        return [values[()] if hasattr(values, "ndim") else values]
+    return list(values)
+
+
+def _from_columns(source: Any, wanted: Collection[str]) -> Table:
+    pairs = [(str(name), _cells(values)) for name, values in source.items()]
+    # A DataFrame's index is a column too: units, and a "Total" row's label, often live there.
+    index = getattr(source, "index", None) if hasattr(source, "columns") else None
+    if index is not None and index.nlevels == 1 and (index.name or index.dtype.kind == "O"):
+        name = str(index.name or "index")
+        if name not in dict(pairs):
+            pairs.append((name, list(index)))
+    names = distinct([name for name, _ in pairs], wanted, "the table")
+    length = max((len(cells) for _, cells in pairs), default=0)
+    delimited.check_size(length, "the table")
+    for name, cells in pairs:
+        if len(cells) < length:
+            raise InputError(
+                f"row {len(cells) + 1}, column {quoted(name)}: the value is missing, as other "
+                f"columns have {length} rows. Give every column one value for each row."
+            )
+    columns = {name: cells for name, (_, cells) in zip(names, pairs, strict=True)}
+    return Table(dict(columns), range(1, length + 1))

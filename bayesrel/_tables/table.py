@@ -1,0 +1,94 @@
+"""A table of raw cells that remembers where each came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from bayesrel._errors import InputError, Notice
+from bayesrel._numerics.logs import Floats
+from bayesrel._tables.cells import CellError, is_blank, to_amount, to_count
+from bayesrel._text import printable, quoted
+
+#: A set of columns that together make a usable table.
+type Layout = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Sequence[object]]
+    #: Each row's number among the data rows, from 1, and its line if it came from a file.
+    rows: Sequence[int]
+    lines: Sequence[int] | None = None
+    source: str = ""
+    #: The user's header for each column that a model asked for.
+    headers: dict[str, str] | None = None
+    #: For a single row typed as options: how an option is written, such as "--{}".
+    option_style: str | None = None
+    notes: tuple[Notice, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def has(self, role: str) -> bool:
+        return role in (self.headers or {})
+
+    def header(self, role: str) -> str:
+        return (self.headers or {})[role]
+
+    def place(self, index: int | None = None, role: str | None = None) -> str:
+        if self.option_style is not None and role is not None:
+            return self.option_style.format(role)
+        parts = [printable(self.source)] if self.source else []
+        if index is not None:
+            line = f" (line {self.lines[index]})" if self.lines else ""
+            parts.append(f"row {self.rows[index]}{line}")
+        if role is not None:
+            parts.append(f"column {quoted(self.header(role))}")
+        return ", ".join(parts) or "the table"
+
+    def refuse(self, problem: str, index: int | None = None, role: str | None = None) -> NoReturn:
+        raise InputError(f"{self.place(index, role)}: {problem}")
+
+    def counts(self, role: str) -> Floats:
+        """A column of whole numbers, 0 or more."""
+        return self._numbers(role, whole=True)
+
+    def amounts(self, role: str) -> Floats:
+        """A column of finite numbers, 0 or more."""
+        return self._numbers(role, whole=False)
+
+    def _numbers(self, role: str, whole: bool) -> Floats:
+        convert = to_count if whole else to_amount
+        values = np.empty(len(self))
+        for index, cell in enumerate(self.columns[self.header(role)]):
+            try:
+                values[index] = convert(cell)
+            except CellError as error:
+                raise InputError(f"{self.place(index, role)}: {error}") from None
+        return values
+
+    def take(self, indices: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            columns={name: [cells[i] for i in indices] for name, cells in self.columns.items()},
+            rows=[self.rows[i] for i in indices],
+            lines=self.lines and [self.lines[i] for i in indices],
+        )
+
+    def noting(self, code: str, message: str) -> "Table":
+        return replace(self, notes=(*self.notes, Notice(code, message)))
+
+    def warning(self, code: str, message: str) -> "Table":
+        return replace(self, warnings=(*self.warnings, Notice(code, message)))
+
+    def groups(self, role: str) -> dict[str, "Table"]:
+        """One table for each value of a column, in order of first appearance."""
+        members: dict[str, list[int]] = {}
+        for index, cell in enumerate(self.columns[self.header(role)]):
+            if is_blank(cell):
+                self.refuse("the group is missing. Fill it in, or remove the row.", index, role)
+            members.setdefault(str(cell).strip(), []).append(index)
+        return {name: self.take(indices) for name, indices in members.items()}
