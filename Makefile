@@ -1,0 +1,56 @@
+# Thin over uv, which is installed into .tools/ if it is not on the PATH.
+PYTHON ?= python3
+UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
+INSTALL := "$(UV)" pip install --quiet --python .venv --constraints constraints.txt
+BIN := .venv/bin
+
+.PHONY: run test lint wheel-test benchmark constraints
+
+run: .venv/.installed
+	@$(BIN)/bayesrel run models/pumps.toml
+
+test: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The wheel alone must work away from the checkout.
+wheel-test: .venv/.installed
+	@set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	"$(UV)" build --quiet --wheel --python .venv --out-dir "$$away"; \
+	"$(UV)" venv --quiet --python .venv "$$away/env"; \
+	"$(UV)" pip install --quiet --python "$$away/env" --constraints constraints.txt "$$away"/*.whl; \
+	cp models/pumps.* "$$away"; cd "$$away"; \
+	test -f env/lib/python*/site-packages/bayesrel/py.typed; \
+	env/bin/bayesrel run pumps.toml --save pumps.nc >/dev/null; \
+	env/bin/bayesrel show pumps.nc
+
+benchmark: .venv/.installed-benchmarks
+	@$(BIN)/python -m compileall -q bayesrel
+	$(BIN)/python benchmarks/speed.py
+
+constraints: | $(filter .tools/%,$(UV))
+	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \
+		--no-annotate --group dev --group benchmarks pyproject.toml -o constraints.txt
+
+# From another folder, where pyenv does not insist on the version in .python-version.
+.tools/bin/uv:
+	@echo "Installing uv into .tools" >&2
+	@cd / && { $(PYTHON) -m venv "$(CURDIR)/.tools" >/dev/null 2>&1 \
+		&& "$(CURDIR)/.tools/bin/pip" install --quiet uv \
+		|| $(PYTHON) -m pip install --quiet --upgrade --target "$(CURDIR)/.tools" uv; }
+
+.venv/.installed: pyproject.toml constraints.txt | $(filter .tools/%,$(UV))
+	@echo "Installing bayesrel into .venv" >&2
+	@test -x $(BIN)/python || "$(UV)" venv --quiet .venv
+	@$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q bayesrel
+	@touch $@
+
+.venv/.installed-%: .venv/.installed
+	@$(INSTALL) --group $*
+	@touch $@

@@ -1,0 +1,101 @@
+"""How often the check fails a correct model, and how often it catches a wrong one.
+
+    python benchmarks/check_rates.py false-alarms --fits 20000
+    python benchmarks/check_rates.py power --fits 200
+
+All data are simulated. Fit i uses the seed first_seed + i for its problem and its draws.
+"""
+
+import argparse
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import bayesrel as br
+
+
+def random_problem(seed: int) -> tuple[br.FailureRate | br.FailureOnDemand, dict[str, float]]:
+    """Either model, any prior, exposure up to 1e15, and up to 1e9 failures but mostly few."""
+    rng = np.random.default_rng(seed)
+
+    def spread(low: float, high: float) -> float:
+        return float(10 ** rng.uniform(low, high))
+
+    on_demand = rng.random() < 0.5
+    size = round(spread(0, 15)) if on_demand else spread(-6, 15)
+    failures = round([0, 0, spread(0, 1), spread(0, 9)][rng.integers(4)])
+    failures = min(failures, size) if on_demand else failures
+    # Proper priors are centred up to a hundredfold away from the data.
+    ceiling = 1.0 if on_demand else np.inf
+    centre = min((failures + 1) / size * spread(-2, 2), ceiling / 2)
+    shape, upper = spread(-3, 2), min(centre * spread(0.1, 4), ceiling)
+    conjugate = br.priors.beta if on_demand else br.priors.gamma
+    priors = [
+        br.priors.jeffreys(),
+        br.priors.flat(),
+        conjugate(0.001, 0.001),
+        conjugate(shape, min(shape / centre, 1e15)),
+        br.priors.lognormal(median=centre, error_factor=spread(0.1, 3)),
+        br.priors.uniform(centre * spread(-3, -0.1) * rng.integers(2), upper),
+        br.priors.loguniform(centre * spread(-8, -0.1), upper),
+    ]
+    prior = priors[rng.integers(len(priors))]
+    if on_demand:
+        return br.FailureOnDemand(prior), {"failures": failures, "demands": size}
+    return br.FailureRate(prior), {"failures": failures, "exposure": size}
+
+
+def false_alarms(seeds: range, draws: int) -> None:
+    checks = []
+    for seed in seeds:
+        model, data = random_problem(seed)
+        checks.append(check := model.fit(data, draws=draws, seed=seed).check)
+        if check.verdict != "pass":
+            print(f"seed {seed}: {model} {data} {check.verdict} {check.reasons}", flush=True)
+    failed = sum(check.verdict == "fail" for check in checks)
+    sampled = [check for check in checks if check.draws]
+    limit = stats.beta.ppf(0.95, failed + 1, max(len(checks) - failed, 1))
+    print(f"{failed} of {len(checks)} fits failed; upper 95% limit {1000 * limit:.2f} in 1,000")
+    print("fits with a divergence:", sum(check.divergences > 0 for check in sampled))
+    for level in (0.1, 0.01, 0.001):
+        print(f"share with p < {level}: {np.mean([c.p_value < level for c in sampled]):.4f}")
+    for name in ("r_hat", "ess_bulk", "ess_tail", "detectable_shift"):
+        values = np.quantile([getattr(check, name) for check in sampled], [0, 0.5, 1])
+        print(f"{name}: least, median, most", values.round(3))
+
+
+class WrongExposure(br.FailureRate):
+    """A PyMC model that is given the wrong exposure, while the exact route has the right one."""
+
+    def __init__(self, error: float) -> None:
+        super().__init__()
+        self.error = error
+
+    def _blueprint(self, *args: Any, **kwargs: Any) -> Any:
+        blueprint = super()._blueprint(*args, **kwargs)
+        exposure = blueprint.inputs["exposure"] * (1 + self.error)
+        return dataclasses.replace(blueprint, inputs={**blueprint.inputs, "exposure": exposure})
+
+
+def power(seeds: range, draws: int) -> None:
+    cases = [(75, error) for error in (0.005, 0.01, 0.015, 0.02, 0.03)]
+    for failures, error in [*cases, (3, 0.05), (3, 0.1), (0, 0.2), (0, 0.3)]:
+        data = {"failures": failures, "exposure": 350}
+        checks = [WrongExposure(error).fit(data, draws=draws, seed=seed).check for seed in seeds]
+        caught = sum(check.verdict == "fail" for check in checks)
+        print(f"{failures} failures, exposure {error:+.1%}: caught {caught} of {len(seeds)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=["false-alarms", "power"])
+    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--draws", type=int, default=4000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", br.BayesrelWarning)
+    measure = power if arguments.measure == "power" else false_alarms
+    measure(range(arguments.first_seed, arguments.first_seed + arguments.fits), arguments.draws)

@@ -1,0 +1,42 @@
+"""The manual's examples run as written."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    return [pytest.param(page, id=page.name) for page in pages if blocks(page, language)]
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands(cli, page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line)
+        seed = [] if arguments[0] == "show" else ["--seed", "1"]
+        assert (program, cli("", *arguments, *seed).status) == ("bayesrel", 0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python(page):
+    names = {}
+    exec("".join(blocks(page, "python")), names)  # noqa: S102
+    assert names["fit"].check.reasons == ()

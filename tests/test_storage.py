@@ -1,0 +1,113 @@
+import json
+import os
+
+import arviz as az
+import h5netcdf
+import pytest
+import xarray as xr
+
+import bayesrel as br
+
+
+@pytest.fixture
+def exact_fit():
+    return br.FailureRate().fit({"failures": 3, "exposure": 1e5}, sample=False)
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "sample"),
+    [
+        (br.FailureRate(), {"failures": [3, 0], "exposure": [1e5, 7]}, True),
+        (br.FailureRate(br.priors.gamma(1 / 3, 0.1 + 0.2)), {"interval": [4, 0, 9]}, True),
+        (br.FailureOnDemand("loguniform(1e-6, 1)"), {"failures": 0, "demands": 1e15}, False),
+    ],
+)
+def test_round_trip(tmp_path, model, data, sample):
+    fit = model.fit(data, mission=[1, 50], target=1e-4, level=0.99, sample=sample, seed=2**63)
+    fit.save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert loaded.to_dict() == fit.to_dict()
+    assert loaded.idata.equals(fit.idata)
+    assert loaded.update(data).to_dict() == fit.update(data).to_dict()
+    loaded.save(tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").to_dict() == fit.to_dict()
+
+
+def test_counts_added_to_intervals_are_kept(tmp_path):
+    fit = br.FailureRate().fit({"interval": [4, 6]}, seed=1).update({"failures": 0, "exposure": 15})
+    fit.save(tmp_path / "fit.nc")
+    assert (fit.check.verdict, br.load(tmp_path / "fit.nc")["rate"].mean()) == ("pass", 0.1)
+
+
+def test_arviz_alone_opens_a_saved_fit(tmp_path):
+    br.FailureRate("flat").fit({"failures": 3, "exposure": 10}, seed=1).save(tmp_path / "fit.nc")
+    tree = az.from_netcdf(tmp_path / "fit.nc")
+    assert float(tree["posterior"]["rate"].mean()) == pytest.approx(0.4, rel=0.05)
+    assert tree["observed_data"]["failures"].values.tolist() == [3]
+    assert tree.attrs["bayesrel_format"] == 1
+    assert json.loads(tree.attrs["bayesrel_fit"])["prior"] == "flat"
+
+
+def assert_kept(old, new):
+    """Everything in the old document is in the new one, which may have more."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"version", "message", "relative_error"}:
+            assert_kept(old[key], new[key])
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_kept(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=1e-9, abs=0) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("name", ["rate", "demand-groups", "extended"])
+def test_format_1_still_opens(root, name):
+    path = root / f"tests/formats/1/{name}.nc"
+    with xr.open_datatree(path) as tree:
+        assert_kept(json.loads(tree.attrs["bayesrel_document"]), br.load(path).to_dict())
+
+
+def test_groups_are_saved_together(cli, root, tmp_path):
+    path = tmp_path / "pumps.nc"
+    saved = cli("run --by unit --exact --json --save", path, root / "models/pumps.toml")
+    assert cli("show --json", path).results == saved.results
+    fits = br.load(path)
+    assert [fit.group for fit in fits] == [f"pump {n}" for n in range(1, 11)]
+    assert fits.summary().loc[("pump 10", "jeffreys", "rate"), "mean"] == pytest.approx(22.5 / 10.5)
+
+
+def test_show_answers_new_questions(cli, exact_fit, tmp_path):
+    exact_fit.save(tmp_path / "fit.nc")
+    (result,) = cli("show --json --mission 1e4", tmp_path / "fit.nc").results
+    assert result["quantities"]["reliability[10000]"]["mean"] == pytest.approx(0.716350555)
+
+
+def test_a_failed_write_leaves_the_earlier_file(exact_fit, write, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    path = write("earlier", "fit.nc")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(br.InputError, match="No space left"):
+        exact_fit.save(path)
+    assert (path.read_text(), list(path.parent.iterdir())) == ("earlier", [path])
+
+
+def test_bad_destinations_are_refused_before_fitting(cli, write, tmp_path):
+    table = write("failures,exposure\n1,2\n")
+    cli("rate", table, "--save", tmp_path / "nowhere/fit.nc").assert_refused("does not exist")
+    cli("rate", table, "--save", tmp_path).assert_refused("not an ordinary file")
+    cli("rate", table, "--save", table).assert_refused("overwritten")
+
+
+def test_unusable_files(cli, exact_fit, write, tmp_path):
+    path = tmp_path / "fit.nc"
+    cli("show", path).assert_refused("fit.nc", "No such file")
+    cli("show", write("failures,exposure\n")).assert_refused("not a saved fit")
+    xr.Dataset({"x": 1}).to_netcdf(path)
+    cli("show", path).assert_refused("did not write")
+    exact_fit.save(path)
+    cli("show", write(path.read_bytes()[:3000], "cut.nc")).assert_refused("damaged")
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["bayesrel_format"] = 2
+    cli("show", path).assert_refused("format 2", "Upgrade")
