@@ -38,6 +38,11 @@ def test_loo_matches_refitting_without_each_row(model, data):
     assert az.loo(idata).elpd == pytest.approx(expected, abs=0.15)
 
 
+def test_loo_accepts_a_row_in_which_nothing_was_run():
+    fit = br.FailureRate().fit({"failures": [*FAILURES, 0], "exposure": [*SIZES, 0]}, seed=1)
+    assert az.loo(fit.idata).n_data_points == 6
+
+
 def test_arviz_summarises_and_plots():
     idata = br.FailureRate().fit({"failures": FAILURES, "exposure": SIZES}, seed=1).idata
     assert az.summary(idata, round_to="none").loc["rate", "mean"] == pytest.approx(12.5 / 140, 0.03)
@@ -67,6 +72,7 @@ def extended():
         built.add_coord("site", ["north", "south"])
         pm.Poisson("field", built["rate"] * 60, observed=40)
         pm.Normal("offset", [1, 5], 1, dims="site")
+        pm.Deterministic("unavailability", built["rate"] * pm.Data("interval", 0.1) / 2)
         pm.Deterministic("wild", 1 / pm.Uniform("u") ** 2)
     return model.fit(built, mission=2, target=0.25, seed=1)
 
@@ -99,6 +105,17 @@ def test_an_extended_fit_is_saved_whole(extended, tmp_path, cli):
     outcome = cli("show", tmp_path / "fit.nc")
     assert (outcome.status, "offset[north]" in outcome.out) == (0, True)
     assert "no exact route" in outcome.err
+
+
+def test_an_extension_keeps_its_own_data_apart(extended):
+    assert extended.to_dict()["results"][0]["data"] == {"rows": 1, "failures": 0, "exposure": 100}
+
+
+def test_questions_beyond_the_draws_are_flagged(extended, tmp_path, cli):
+    extended.save(tmp_path / "fit.nc")
+    outcome = cli("show --target 0.6 --mission 500", tmp_path / "fit.nc")
+    assert "in every draw" in outcome.out
+    assert "draws bear on 'confidence[0.6]', 'reliability[500]'" in outcome.err
 
 
 def test_what_an_extension_cannot_do(extended):

@@ -136,11 +136,15 @@ def test_standard_input(cli, monkeypatch):
     assert cli("rate - --exact --json").results[0]["quantities"]["rate"]["mean"] == 0.25
 
 
-def test_too_few_draws_fail_and_still_print(cli):
-    outcome = cli("rate --failures 3 --exposure 10 --draws 40 --seed 1 --json")
-    (result,) = outcome.results
-    assert (outcome.status, result["warnings"][0]["code"]) == (3, "check_failed")
-    assert "more draws" in outcome.err
+def test_few_draws_make_a_weak_check(cli):
+    (result,) = cli("rate --failures 3 --exposure 10 --draws 200 --seed 1 --json").results
+    assert (result["check"]["verdict"], result["warnings"][0]["code"]) == ("pass", "weak_check")
+
+
+def test_repeated_counts_are_rows(cli):
+    outcome = cli("rate --failures 3 --exposure 100 --failures 9 --exposure 50 --exact --json")
+    assert outcome.results[0]["data"] == {"rows": 2, "failures": 12, "exposure": 150}
+    cli("rate --failures 3 --failures 9 --exposure 50").assert_refused("row 2", "'exposure'")
 
 
 def test_version(cli):
@@ -162,7 +166,7 @@ def test_version(cli):
         ("rate --failures 1 --exposure 1 --mission -1", ("mission", "negative")),
         ("rate --failures 1 --exposure 1 --level 90", ("level", "0.95")),
         ("rate --failures 1 --exposure 1 --level 0", ("level", "0.95")),
-        ("rate --failures 1 --exposure 1 --draws 0", ("draws", "from 40")),
+        ("rate --failures 1 --exposure 1 --draws 0", ("draws", "from 200")),
         ("rate --failures 1 --exposure 1 --seed -1", ("seed",)),
         ("demand --failures 2 --demands 1", ("--failures", "in 1 demand")),
         ("demand --failures 0 --demands 1 --mission 1.5", ("mission", "fractional")),

@@ -27,6 +27,12 @@ def test_a_file_equals_its_command(cli, write):
     )
 
 
+def test_sampling_can_be_turned_back_on(cli, write):
+    path = write("kind = 'rate'\nfailures = 3\nexposure = 9\nexact = true\nseed = 1", "m.toml")
+    assert cli("run --json", path).results[0]["check"]["verdict"] == "skipped"
+    assert cli("run --json --no-exact", path).results[0]["check"]["verdict"] == "pass"
+
+
 def test_paths_are_relative_to_the_file_and_options_win(cli, write):
     write("failures,exposure\n1,4\n")
     path = write(

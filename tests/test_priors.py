@@ -76,6 +76,11 @@ def test_bad_priors(cli, command, prior, cause):
     cli(f"{command} --failures 1 {size} 5 --prior", prior).assert_refused("prior '", cause)
 
 
+def test_a_prior_made_by_hand_is_checked():
+    with pytest.raises(br.InputError, match="arguments of gamma"):
+        br.FailureRate(br.priors.Prior("gamma"))
+
+
 def test_text_is_never_run(tmp_path):
     marker = tmp_path / "ran"
     with pytest.raises(br.InputError, match="not a number"):

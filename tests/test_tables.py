@@ -38,6 +38,11 @@ def codes(notices):
         CLEAN.replace("failures,exposure", "Failures,Exposure (h)"),
         CLEAN.replace("2,10.5", '2.0,"1.05E+01"'),
         CLEAN + "Total,3,30.75\n",
+        CLEAN + "Total (all),3,31\n",
+        CLEAN.replace("A,", "All pumps,3,30.75\nA,"),
+        CLEAN.replace("B", "Subtotal,2,10.5\nB") + "Subtotal,1,20.25\nGrand total,3,30.75\n",
+        CLEAN.replace("A,", "Total loss of flow,"),
+        CLEAN + "idle,0,0\n",
         CLEAN + "All pumps total,3,30.8\n",
     ],
 )
@@ -68,8 +73,27 @@ def test_everything_left_out_or_assumed_is_reported(write):
     assert set(codes(result["notes"])) == expected | {"default_prior"}
 
 
+def test_subtotals_are_not_counted_twice(write):
+    rows = "A1,1,100\nA2,2,200\nSite A total,3,300\nB1,1,150\nB2,2,250\nSite B total,3,400\n"
+    result = result_of(write("unit,failures,exposure\n" + rows))
+    assert result["data"] == {"rows": 4, "failures": 6, "exposure": 700}
+    assert "row 3 (line 4) (likewise row 6)" in result["warnings"][0]["message"]
+
+
+def test_intervals_beside_counts_are_used_only_when_named(cli, write):
+    table = write("interval,failures\n1000,0\n1000,7\n")
+    cli("rate", table).assert_refused("no column 'exposure'")
+    assert result_of(table, column={"exposure": "interval"})["data"]["failures"] == 7
+    assert result_of(table, column={"interval": "interval"})["data"]["failures"] == 2
+
+
+def test_columns_may_have_numbers_for_names():
+    frame = pd.DataFrame([[2, 10.5], [1, 20.25]])
+    assert result_of(frame, column={"failures": 0, "exposure": 1})["data"] == TOTALS
+
+
 def test_an_unlabelled_row_that_adds_up_is_kept_with_a_warning(write):
-    result = result_of(write(CLEAN + ",3,30.75\n"))
+    result = result_of(write(CLEAN + ",3,31\n"))
     assert (result["data"]["failures"], codes(result["warnings"])) == (6, ["possible_total_row"])
 
 
@@ -113,6 +137,7 @@ def test_bad_cells_are_named(cli, write, row, column, cause):
         ("rate", 'failures,exposure,note\n1,2,"open\n3,4,x\n', ("line 2", "quotation")),
         ("rate", CLEAN + "Total,9,99\n", ("row 3", "labelled 'Total'")),
         ("rate", "interval\n3\n-1\n", ("row 2", "'interval'", "negative")),
+        ("rate", 'interval\n10\n""\n30\n', ("row 2", "'interval'", "missing")),
         ("rate", "interval\n0\n0\n", ("'interval'", "every interval is 0")),
         ("rate", "failures,exposure\n2e12,1\n", ("limit of 1e12",)),
         ("rate", b"PK\x03\x04workbook", ("not plain text",)),

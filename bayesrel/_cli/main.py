@@ -33,8 +33,8 @@ def commands() -> None:
 
 
 def _with_options(job: Job, given: dict[str, Any]) -> Job:
-    """A job with the options that the user typed. Click gives None, False or () for the rest."""
-    typed = {k: v for k, v in given.items() if v is not None and v is not False and v != ()}
+    """A job with the options that the user typed. Click gives None or () for the rest."""
+    typed = {k: v for k, v in given.items() if v is not None and v != ()}
     inline = {key: typed.pop(key) for key in ("failures", "exposure", "demands") if key in typed}
     column = {**job.column, **parse_columns(typed.pop("column", ()))}
     return job.overridden(inline=inline or None, column=column, **typed)

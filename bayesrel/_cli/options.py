@@ -23,11 +23,11 @@ def _repeatable(name: str, metavar: str, text: str) -> Decorator:
 
 
 def counts(name: str, metavar: str, text: str) -> Decorator:
-    """A table, or one row of it as options. These stay text, for the table reader to judge."""
+    """A table, or its rows as options. These stay text, for the table reader to judge."""
     return _together(
         click.argument("data", metavar="[TABLE]", required=False),
-        click.option("--failures", metavar="N", help="Failures seen, in place of a table."),
-        click.option(name, metavar=metavar, help=text),
+        _repeatable("--failures", "N", "Failures seen, in place of a table."),
+        _repeatable(name, metavar, text),
     )
 
 
@@ -37,7 +37,7 @@ questions = _together(
     click.option("--level", type=float, metavar="P", help="Of the intervals (default 0.9)."),
 )
 
-as_json = click.option("--json", is_flag=True, help="Print the result as JSON.")
+as_json = click.option("--json", is_flag=True, default=None, help="Print the result as JSON.")
 
 fitting = _together(
     _repeatable(
@@ -49,7 +49,7 @@ fitting = _together(
     questions,
     _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
     click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
-    click.option("--exact", is_flag=True, help="Skip sampling and the check."),
+    click.option("--exact/--no-exact", default=None, help="Skip sampling and the check."),
     click.option("--draws", type=int, metavar="N", help="Over all chains (default 4,000)."),
     click.option("--seed", type=int, metavar="N", help="The same seed gives the same draws."),
     as_json,

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy import special
 
+from bayesrel._errors import Notice
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._text import counted, number
 
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 #: The share of correct fits that the comparison may reject. The promise is 1e-3 for the whole
 #: check: the rest is left for the diagnostics and for error in the estimated autocorrelation.
 SIGNIFICANCE = 2e-4
-MIN_EFFECTIVE_DRAWS = 50
+#: A check that would miss a shift of this many standard deviations draws a warning.
+_WEAK = 0.5
 #: Each tail is tested at these probabilities.
 _TAIL_PROBABILITIES = (0.001, 0.01, 0.05, 0.25)
 #: Shares of the significance. Location has the most, as most mistakes move the posterior.
@@ -75,6 +77,29 @@ class Check:
     detectable_shift: float | None = None
 
 
+def check_warnings(check: Check) -> list[Notice]:
+    reasons = " ".join(check.reasons)
+    match check.verdict:
+        case "fail":
+            return [Notice("check_failed", f"The check failed. {reasons}")]
+        case "skipped" if reasons:
+            return [Notice("not_sampled", reasons)]
+        case "pass" if (shift := check.detectable_shift or 0) > _WEAK:
+            message = (
+                f"With {check.draws:,} draws the check could miss an error of {number(shift, 2)} "
+                "standard deviations. Ask for more draws."
+            )
+            return [Notice("weak_check", message)]
+        case "unchecked":
+            message = (
+                "This model was extended and has no exact route. Every figure comes from "
+                f"{check.draws:,} draws, which say little of tails beyond 1 in 100."
+            )
+            trouble = Notice("sampler_trouble", f"Do not rely on these draws. {reasons}")
+            return [Notice("unchecked", message), *([trouble] if reasons else [])]
+    return []
+
+
 def diagnose(series: list[Floats], trace: "xr.DataTree") -> Check:
     """The sampler's own diagnostics for scalar parameters, each given by chain and draw."""
     from arviz_stats.base import array_stats
@@ -94,10 +119,11 @@ def diagnose(series: list[Floats], trace: "xr.DataTree") -> Check:
         reasons.append(f"The sampler had {counted(divergences, 'divergence')}.")
     if r_hat > r_hat_limit:
         reasons.append(f"The chains disagree: R-hat is {r_hat:.3f}, above {r_hat_limit:.3f}.")
-    if min(bulk, tail) < MIN_EFFECTIVE_DRAWS:
+    needed = min(100, draws // 20)
+    if min(bulk, tail) < needed:
         reasons.append(
-            f"Only {min(bulk, tail):.0f} draws are effective, and {MIN_EFFECTIVE_DRAWS} are "
-            "needed: ask for more draws."
+            f"The chains mix poorly: only {int(min(bulk, tail))} draws are effective, and "
+            f"{needed} are needed."
         )
     return Check("unchecked", tuple(reasons), draws, divergences, r_hat, bulk, tail)
 

@@ -6,6 +6,7 @@ so PyTensor's disk cache holds nearly everything. This is the only module that r
 calling convention, which is why its version is pinned to one minor release.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -43,7 +44,10 @@ class Template:
         logp = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
         outputs = pt.stack([logp, *pt.grad(logp, model.value_vars), *kept])
         outputs = graph_replace(outputs, replacements, strict=False)
-        self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
+        with warnings.catch_warnings():
+            # PyTensor says this where there is no C++ compiler. It costs no accuracy.
+            warnings.filterwarnings("ignore", "Loop fusion failed")
+            self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
         self._logp, self._expand = _callbacks(self._evaluate.vm.jit_fn, size)
 
     def fill(self, inputs: Mapping[str, Any]) -> CompiledPyMCModel:

@@ -65,6 +65,16 @@ class DrawnDistribution(Distribution):
         logs = self._log_survival(mission)
         return float((np.expm1(logs) if np.median(logs) > -1 else np.exp(logs)).std(ddof=1))
 
+    def draws_beyond(self, u: float) -> float:
+        """How many draws lie on the rarer side of a point."""
+        return float(min(self.tails(u))) * self._points.size
+
+    def draws_behind_reliability(self, mission: float) -> float:
+        """How many equally weighted draws the mean reliability is worth (Kish's formula)."""
+        logs = self._log_survival(mission)
+        weights = np.exp(logs - logs.max())
+        return float(weights.sum() ** 2 / (weights**2).sum())
+
     def mean_reciprocal(self) -> float:
         return moments_of_draws(self.scale.value(-self._points))[0]
 

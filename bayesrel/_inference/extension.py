@@ -1,18 +1,21 @@
 """Models that a user has extended past the exact route."""
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, Notice
 from bayesrel._inference.check import Check, diagnose
 from bayesrel._inference.family import Data
 from bayesrel._inference.progress import progress
+from bayesrel._inference.quantity import Quantity
 from bayesrel._inference.sampling import SamplerError, sample_model
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._text import listed
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -29,6 +32,16 @@ def scalar_draws(posterior: "xr.Dataset") -> dict[str, Floats]:
             labels = ", ".join(str(axis[i]) for axis, i in zip(axes, index, strict=True))
             scalars[f"{name}[{labels}]" if index else str(name)] = values[:, :, *index]
     return scalars
+
+
+def heavy_tail_warnings(quantities: Mapping[str, Quantity]) -> list[Notice]:
+    if not (heavy := [name for name, quantity in quantities.items() if math.isnan(quantity.sd())]):
+        return []
+    message = (
+        f"The tails of {listed(heavy)} are so heavy that a mean or standard deviation may be "
+        "infinite; those in doubt are left undefined. Use quantiles."
+    )
+    return [Notice("heavy_tail", message)]
 
 
 @contextmanager

@@ -39,6 +39,10 @@ class Data(ABC):
     def joined(self, later: Self) -> Self: ...
 
     @abstractmethod
+    def informative(self) -> Self:
+        """Without rows in which nothing was run, on which ArviZ's LOO would fail."""
+
+    @abstractmethod
     def groups(self) -> Groups:
         """ArviZ's `observed_data` and `constant_data`, from which a saved fit is restored."""
 
@@ -52,7 +56,7 @@ class Line:
     """One row of the answer, as a person reads it."""
 
     label: str
-    figure: Quantity | float
+    figure: Quantity | float | str
     #: One minus a probability, so that one near 1 can be printed in full.
     complement: Quantity | float | None = None
     #: Whether to keep it when several fits must share the screen.
@@ -84,6 +88,9 @@ class Solution(ABC):
     @abstractmethod
     def method(self) -> dict[str, Any]:
         """How the figures were reached: `name`, and `posterior` or `relative_error`."""
+
+    @abstractmethod
+    def warnings(self, questions: Questions) -> list[Notice]: ...
 
     @abstractmethod
     def notes(self, questions: Questions) -> list[Notice]: ...

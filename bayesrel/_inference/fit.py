@@ -1,6 +1,5 @@
 """The result of fitting a model."""
 
-import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
@@ -13,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import BayesrelWarning, InputError, Notice
 from bayesrel._inference import storage
-from bayesrel._inference.check import Check
+from bayesrel._inference.check import Check, check_warnings
 from bayesrel._inference.document import document
-from bayesrel._inference.extension import scalar_draws
+from bayesrel._inference.extension import heavy_tail_warnings, scalar_draws
 from bayesrel._inference.family import Data, Line, Solution
 from bayesrel._inference.options import Questions, checked_level, checked_seed
 from bayesrel._inference.predictive import FailureCount, each
@@ -83,34 +82,16 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """Reasons to doubt the result, each with a ``code`` and a ``message``."""
-        found = [*self._record.warnings, *self._model._prior_warnings()]
-        reasons = " ".join(self.check.reasons)
+        found = [
+            *self._record.warnings,
+            *self._model._prior_warnings(),
+            *self._data.warnings(),
+            *check_warnings(self.check),
+            *self._solution.warnings(self._record.questions),
+        ]
         if self._record.extended:
-            found += self._extension_warnings(reasons)
-        else:
-            found += self._data.warnings()
-            if self.check.verdict == "fail":
-                found.append(Notice("check_failed", f"The check failed. {reasons}"))
-            elif reasons:
-                found.append(Notice("not_sampled", reasons))
+            found += heavy_tail_warnings(self._quantities)
         return tuple(found)
-
-    def _extension_warnings(self, reasons: str) -> list[Notice]:
-        message = (
-            "This model was extended and has no exact route. Every figure comes from "
-            f"{self.check.draws:,} draws, which say little of tails beyond 1 in 100."
-        )
-        found = [Notice("unchecked", message)]
-        if reasons:
-            found.append(Notice("sampler_trouble", f"Do not rely on these draws. {reasons}"))
-        heavy = [name for name, quantity in self._quantities.items() if math.isnan(quantity.sd())]
-        if heavy:
-            message = (
-                f"The tails of {listed(heavy)} are so heavy that a mean or standard deviation may "
-                "be infinite; those in doubt are left undefined. Use quantiles."
-            )
-            found.append(Notice("heavy_tail", message))
-        return found
 
     def _announce(self) -> None:
         """Raise the warnings where the user called, so that a script cannot miss them."""
@@ -160,6 +141,9 @@ class Fit:
         if quantity is None:
             raise KeyError(f"There is no quantity {quoted(name)}. Try {listed(self._quantities)}.")
         return quantity
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._added_quantities or self._solution.quantity(str(name)) is not None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._quantities)
@@ -296,7 +280,9 @@ class Fit:
     def update(
         self, data: TableSource, *, seed: int | None = None, column: Mapping[str, str] | None = None
     ) -> "Fit":
-        """A new fit to this fit's data and more, with its settings. This one is unchanged.
+        """A new fit to this fit's data and more, with its questions and seed.
+
+        This fit is unchanged. `column` names the headers of the new data.
 
         Examples
         --------

@@ -17,6 +17,7 @@ from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint, SamplerError, sample_blueprint, sample_model
 from bayesrel._tables import Layout, Table, TableSource, read_table
+from bayesrel._text import counted
 from bayesrel.priors import Prior, jeffreys
 from bayesrel.priors._parse import as_prior
 
@@ -161,6 +162,10 @@ class Model[D: Data](ABC):
         return fit
 
     def _fit(self, data: D, solution: Solution, record: Record) -> Fit:
+        rows, data = len(data), data.informative()
+        if len(data) < rows:
+            message = f"Left out {counted(rows - len(data), 'row')} in which nothing was run."
+            record = replace(record, notes=(*record.notes, Notice("rows_dropped", message)))
         if not record.sample:
             return Fit(self, data, solution, replace(record, check=Check("skipped")))
         if obstacle := solution.obstacle_to_sampling():

@@ -12,7 +12,7 @@ from bayesrel._text import in_name, quoted
 
 DEFAULT_LEVEL = 0.9
 DEFAULT_DRAWS = 4_000
-DRAWS_RANGE = (40, 1_000_000)
+DRAWS_RANGE = (200, 1_000_000)
 MAX_QUESTIONS = 1_000
 
 

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, overload
 
@@ -23,7 +22,8 @@ type Source = Literal["exact", "sampled"]
 def elementwise(name: str, values: ArrayLike, function: Callable[[Floats], ArrayLike]) -> Any:
     """Apply a function of arrays to a user's number or numbers, and answer in kind."""
     try:
-        array = floats(values)
+        # A duration would turn into a count of its own ticks, whatever unit the exposure has.
+        array = floats(math.nan if np.asarray(values).dtype.kind in "mM" else values)
     except (TypeError, ValueError):
         array = floats(math.nan)
     if np.isnan(array).any():
@@ -120,27 +120,49 @@ class Quantity(ABC):
         return f"<Quantity: mean {self.mean():.6g}, 90% interval {lower:.6g} to {upper:.6g}>"
 
 
-@dataclass(repr=False, eq=False)
-class MonotoneQuantity(Quantity):
-    """A function that only rises, or only falls, along a distribution's line."""
+class Parameter(Quantity):
+    """A rate or probability, from its distribution on the line."""
 
-    distribution: Distribution
-    source: Source
-    from_line: Callable[[Floats], ArrayLike]
-    to_line: Callable[[Floats], Floats]
-    moments: Callable[[], tuple[float, float]]
-    rising: bool = True
+    def __init__(self, posterior: Distribution, source: Source) -> None:
+        self._posterior, self.source = posterior, source
 
     def _moments(self) -> tuple[float, float]:
-        return self.moments()
+        return self._posterior.moments()
+
+    def _quantile(self, probability: Floats, upper: bool) -> Floats:
+        return self._posterior.scale.value(self._posterior.quantile(probability, upper))
+
+    def _tail(self, x: Floats, above: bool) -> Floats:
+        return self._posterior.tails(self._posterior.scale.to_line(x))[above]
+
+
+class Reliability(Quantity):
+    """exp(-mission * H), which falls along the line, or if not `surviving` one minus it."""
+
+    def __init__(
+        self, posterior: Distribution, source: Source, mission: float, surviving: bool
+    ) -> None:
+        self._posterior, self.source = posterior, source
+        self._mission, self._surviving = mission, surviving
+
+    def _from_log(self, log_reliability: ArrayLike) -> Floats:
+        return floats(np.exp(log_reliability) if self._surviving else -np.expm1(log_reliability))
+
+    def _moments(self) -> tuple[float, float]:
+        mean = self._from_log(self._posterior.log_reliability(self._mission))
+        return float(mean), self._posterior.reliability_sd(self._mission)
 
     @np.errstate(over="ignore")
     def _quantile(self, probability: Floats, upper: bool) -> Floats:
-        return floats(self.from_line(self.distribution.quantile(probability, upper == self.rising)))
+        u = self._posterior.quantile(probability, upper != self._surviving)
+        return self._from_log(-self._mission * self._posterior.scale.hazard(u))
 
     @np.errstate(divide="ignore", over="ignore")
     def _tail(self, x: Floats, above: bool) -> Floats:
-        return self.distribution.tails(self.to_line(x))[above == self.rising]
+        x = np.clip(x, 0, 1)
+        hazard = -(np.log(x) if self._surviving else np.log1p(-x)) / self._mission
+        u = self._posterior.scale.from_hazard(hazard)
+        return self._posterior.tails(u)[above != self._surviving]
 
 
 class DrawnQuantity(Quantity):

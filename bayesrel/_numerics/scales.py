@@ -29,6 +29,10 @@ class Scale(ABC):
     #: j in d(value)/du = value * exp(-j H).
     jacobian_weight: float
 
+    def __reduce__(self) -> str:
+        """Copy and pickle by name: scales are told apart by identity."""
+        return self.name.upper()
+
     @abstractmethod
     def to_line(self, value: ArrayLike) -> Floats: ...
 

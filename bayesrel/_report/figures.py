@@ -29,11 +29,14 @@ def probability(value: float, complement: float) -> str:
 
 def estimate(line: Line) -> str:
     """A line's value, or its quantity's mean."""
-    value, complement = (
-        x.mean() if isinstance(x, Quantity) else x for x in (line.figure, line.complement)
-    )
-    assert value is not None
-    return figure(value) if complement is None else probability(value, complement)
+    if isinstance(line.figure, str):
+        return line.figure
+    value = _mean(line.figure)
+    return figure(value) if line.complement is None else probability(value, _mean(line.complement))
+
+
+def _mean(x: Quantity | float) -> float:
+    return x.mean() if isinstance(x, Quantity) else x
 
 
 def interval(line: Line, level: float) -> str:

@@ -77,6 +77,8 @@ def parse(text: str, source: str, numeric: Collection[str], by: str | None) -> T
     if found is None:
         raise InputError(f"{place}: the table is empty. Give a header row and at least one row.")
     delimiter, header_line = found
+    # A lone pair of quotes is how a one-column table writes a missing value.
+    text = re.sub(r'(?<=[\r\n])""(?=[\r\n]|\Z)', "NaN", text)
 
     header: list[str] = []
     records: list[list[str]] = []

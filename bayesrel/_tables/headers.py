@@ -36,10 +36,12 @@ def wanted_headers(
     return wanted if by is None else {**wanted, "by": by}
 
 
-def assign(table: Table, layouts: Sequence[Layout], wanted: Mapping[str, str]) -> Table:
+def assign(
+    table: Table, layouts: Sequence[Layout], wanted: Mapping[str, str], named: Iterable[str]
+) -> Table:
     """Choose the layout that the table has, and say what was taken for what."""
     found = {role: matching(name, table.columns) for role, name in wanted.items()}
-    chosen = [role for role, name in wanted.items() if name != role or role == "by"]
+    chosen = [*named, *(["by"] if "by" in wanted else [])]
     for role in chosen:
         if not found[role]:
             table.refuse(
@@ -47,9 +49,10 @@ def assign(table: Table, layouts: Sequence[Layout], wanted: Mapping[str, str]) -
                 f"{suggestion(wanted[role], table.columns)} Choose from {listed(table.columns)}."
             )
 
-    def merit(layout: Layout) -> tuple[bool, bool, int]:
-        present = [bool(found[role]) for role in layout]
-        return any(role in chosen for role in layout), all(present), sum(present)
+    # The first layout with any column present, even if incomplete: beside `failures`, a column
+    # called `interval` is a period or a test interval, not the time between failures.
+    def merit(layout: Layout) -> tuple[bool, bool]:
+        return any(role in chosen for role in layout), any(found[role] for role in layout)
 
     layout = max(layouts, key=merit)
     headers: dict[str, str] = {}

@@ -11,7 +11,7 @@ from bayesrel._tables import delimited
 from bayesrel._tables.headers import assign, distinct, wanted_headers
 from bayesrel._tables.table import Layout, Table
 from bayesrel._tables.textfile import read_text
-from bayesrel._tables.totals import without_total
+from bayesrel._tables.totals import without_totals
 from bayesrel._text import quoted
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ def read_table(
     by: str | None = None,
 ) -> Table:
     """Read a table that has one of `layouts`. The text "-" is standard input."""
-    wanted = wanted_headers(layouts, renames or {}, by)
+    renames = {role: str(header) for role, header in (renames or {}).items()}
+    wanted = wanted_headers(layouts, renames, by)
     if isinstance(source, str | os.PathLike):
         path = None if source == "-" else Path(source)
         text, notes = read_text(path, MAX_MEGABYTES, "a CSV file")
@@ -46,7 +47,7 @@ def read_table(
     if len(table) == 0:
         needs = " and ".join(map(quoted, layouts[0]))
         table.refuse(f"it is empty. Give a header row with {needs}, and at least one row below it.")
-    return without_total(assign(table, layouts, wanted))
+    return without_totals(assign(table, layouts, wanted, renames))
 
 
 def _cells(values: Any) -> list[object]:

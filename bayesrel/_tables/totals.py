@@ -1,56 +1,91 @@
-"""A spreadsheet's total row must not be counted twice."""
+"""A spreadsheet's totals must not be counted twice."""
 
-import math
 import re
 
+import numpy as np
+
+from bayesrel._numerics.logs import Floats
 from bayesrel._tables.cells import CellError, to_amount
 from bayesrel._tables.table import Table
 from bayesrel._text import quoted
 
-_LABEL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal)\s*:?", re.I)
-_LOOSE_LABEL = re.compile(r"all|overall|(total|sum)\b.*|.*\b(total|sum)", re.I)
+_WORD = r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal)"
+_TOTAL = re.compile(rf"{_WORD}\s*:?", re.IGNORECASE)
+#: "Site A total" is a total and "Total loss of flow" is data: only the numbers can tell.
+_PERHAPS_TOTAL = re.compile(rf"\b({_WORD}|all|overall)\b", re.IGNORECASE)
+#: Rows are often rounded after their total was taken.
+_ROUNDING = 0.01
 
 
-def _last_row_adds_up(table: Table, headers: list[str], tolerance: float) -> bool:
-    try:
-        columns = [[to_amount(cell) for cell in table.columns[header]] for header in headers]
-    except CellError:
-        return False  # Reported with its place when the model reads the column.
-    return any(column[-1] for column in columns) and all(
-        math.isclose(math.fsum(column[:-1]), column[-1], rel_tol=tolerance) for column in columns
-    )
+def _adds_up(row: Floats, total: Floats) -> bool:
+    return bool(row.any() and np.allclose(total, row, rtol=_ROUNDING, atol=0))
 
 
-def without_total(table: Table) -> Table:
-    """Drop a total at the foot; refuse or warn where a row may or may not be one."""
+def _labelled(table: Table, numeric: list[str]) -> dict[int, str]:
+    """The rows whose text speaks of a total, in order."""
+    found = {
+        index: cell.strip()
+        for header, cells in table.columns.items()
+        if header not in numeric
+        for index, cell in enumerate(cells)
+        if isinstance(cell, str) and len(cell) <= 60 and _PERHAPS_TOTAL.search(cell)
+    }
+    return dict(sorted(found.items()))
+
+
+def without_totals(table: Table) -> Table:
+    """Drop totals and subtotals; refuse or warn where a row may or may not be one."""
     if len(table) < 2:
         return table
     numeric = [header for role, header in (table.headers or {}).items() if role != "by"]
-    labels = [cells for header, cells in table.columns.items() if header not in numeric]
-    last = len(table) - 1
+    try:
+        values = np.array([[to_amount(cell) for cell in table.columns[h]] for h in numeric]).T
+    except CellError:
+        return table  # Reported with its place when the model reads the column.
 
-    def label(index: int, pattern: re.Pattern[str]) -> str | None:
-        texts = (cell.strip() for cells in labels if isinstance(cell := cells[index], str))
-        return next((text for text in texts if pattern.fullmatch(text[:200])), None)
-
-    named = label(last, _LABEL) or (last > 1 and label(last, _LOOSE_LABEL))
-    # Rows are often rounded after their total was taken.
-    adds_up = _last_row_adds_up(table, numeric, 0.01 if named else 1e-9)
-    if adds_up and named:
-        message = f"Left out {table.place(last)}: it is the total of the rows above."
-        table = table.take(range(last)).warning("total_row_dropped", message)
-    elif adds_up and last > (1 if len(numeric) > 1 else 2):
-        message = (
-            f"{table.place(last)} equals the sum of the rows above and was counted. If it is "
-            "their total, remove it or label it 'Total'."
-        )
-        table = table.warning("possible_total_row", message)
-
-    for index in range(len(table) if labels and len(table) > 1 else 0):
-        if text := label(index, _LABEL):
+    labels = _labelled(table, numeric)
+    plain = np.delete(values, list(labels), axis=0)
+    whole, edges = plain.sum(axis=0), [-1, *labels, len(table)]
+    totals, doubtful = [], []
+    for before, index, after in zip(edges, labels, edges[2:], strict=False):
+        above, below = values[before + 1 : index], values[index + 1 : after]
+        sums = [
+            (len(plain), whole),
+            (len(above), above.sum(axis=0)),
+            (len(below), below.sum(axis=0)),
+        ]
+        summed = max((rows for rows, total in sums if _adds_up(values[index], total)), default=0)
+        certain = _TOTAL.fullmatch(labels[index])
+        if summed > (0 if certain else 1):
+            totals.append(index)
+        elif certain:
             table.refuse(
-                f"it is labelled {quoted(text)} but is not a last row that adds up the others. "
+                f"it is labelled {quoted(labels[index])} but does not add up the rows beside it. "
                 "Remove it if it is a total, or give it another label if it is data.",
                 index,
             )
+        elif summed or labels[index].lower().endswith("total"):
+            doubtful.append(index)
+
+    last = len(table) - 1
+    enough = last > (1 if len(numeric) > 1 else 2)
+    if enough and last not in labels and _adds_up(values[last], whole - values[last]):
+        doubtful.append(last)
+
+    if doubtful:
+        message = (
+            f"Counted {_places(table, doubtful)} as data, though it looks like a total of other "
+            "rows. If it is one, remove it."
+        )
+        table = table.warning("possible_total_row", message)
+    if totals:
+        message = f"Left out {_places(table, totals)} as a total of other rows."
+        kept = np.delete(np.arange(len(table)), totals).tolist()
+        table = table.warning("total_row_dropped", message).take(kept)
     return table
+
+
+def _places(table: Table, indices: list[int]) -> str:
+    others = ", ".join(str(table.rows[index]) for index in indices[1:20])
+    more = f" and {len(indices) - 20} more" if len(indices) > 20 else ""
+    return table.place(indices[0]) + (f" (likewise row {others}{more})" if others else "")

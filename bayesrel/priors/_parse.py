@@ -27,7 +27,7 @@ _CHOICES = "Choose from " + ", ".join(usage for _, usage in _FORMS.values()) + "
 def as_prior(prior: object) -> Prior:
     """The prior that an object or a text stands for."""
     if isinstance(prior, Prior):
-        return prior
+        prior = str(prior)  # Checks one that was not made by the catalogue's functions.
     if prior is catalogue.jeffreys or prior is catalogue.flat:
         return prior()
     if not isinstance(prior, str):

@@ -1,7 +1,7 @@
 """Failure counts."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -88,7 +88,7 @@ class Counts(Data):
 
     def warnings(self) -> list[Notice]:
         if self.total_exposure == 0:
-            return [Notice("no_exposure", "Nothing was run, so the result rests on the prior.")]
+            return [Notice("no_exposure", "Nothing was run, so these data tell nothing.")]
         return [
             *pooling.row_warnings(self.scale, self.failures, self.exposure),
             *pooling.interval_warnings(self.intervals),
@@ -101,6 +101,12 @@ class Counts(Data):
             np.append(self.exposure, later.exposure),
             np.append(self.intervals, later.intervals),
         )
+
+    def informative(self) -> "Counts":
+        run = self.exposure > 0
+        if run.all() or self.total_exposure == 0:
+            return self
+        return replace(self, failures=self.failures[run], exposure=self.exposure[run])
 
     def pooled(self) -> "Counts":
         """One row with the same likelihood, up to a constant."""

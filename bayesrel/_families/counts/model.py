@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesrel._inference.progress import progress
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._inference.simulation import draw_from_prior
 from bayesrel._numerics.conjugate import normalised
+from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.logs import floats
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._tables import read_table
@@ -71,15 +73,15 @@ class CountModel(Model[Counts]):
                 f"{quoted(self.prior)} is improper. {way_out}"
             )
 
-        def log_evidence() -> float | None:
-            prior = normalised(kernel)
-            if prior is None:
-                return None
-            if failures == 0:
-                return prior.log_reliability(survived) if survived else 0.0
-            return prior.log_evidence(posterior, data.log_likelihood)
+        return CountSolution(posterior, partial(self._log_evidence, data, posterior))
 
-        return CountSolution(posterior, log_evidence)
+    def _log_evidence(self, data: Counts, posterior: ExactDistribution) -> float | None:
+        prior = normalised(self._resolved.kernel())
+        if prior is None:
+            return None
+        if data.total_failures == 0:
+            return prior.log_reliability(data.total_exposure) if data.total_exposure else 0.0
+        return prior.log_evidence(posterior, data.log_likelihood)
 
     def _solve_from_draws(self, posterior: "xr.Dataset") -> CountSolution:
         return CountSolution(DrawnDistribution(self._scale, line_draws(self._scale, posterior)))
@@ -118,16 +120,22 @@ class CountModel(Model[Counts]):
         structure = (type(self), self._resolved.density, bounded, len(rows.failures), len(rows))
         return Blueprint(structure, inputs, build)
 
-    def _counts(self, arrays: Mapping[Any, Any]) -> Counts:
-        names = ("failures", exposure_name(self._scale), "interval")
-        failures, exposure, intervals = (floats(arrays.get(name, [])) for name in names)
-        if len(failures) != len(exposure) or len(failures) + len(intervals) == 0:
-            raise InputError("its data are missing or incomplete. Fit the model again.")
-        return Counts(self._scale, failures, exposure, intervals)
+    def _counts(self, failures: Any, intervals: Any, exposures: Mapping[Any, Any]) -> Counts:
+        """Data as a PyMC model or a saved fit holds them; either kind of row may be None."""
+        if failures is None and intervals is None:
+            raise InputError("its data are missing. Fit the model again.")
+        rows = ([], []) if failures is None else (failures, exposures[exposure_name(self._scale)])
+        waits = floats([] if intervals is None else intervals)
+        return Counts(self._scale, floats(rows[0]), floats(rows[1]), waits)
 
     def _from_groups(self, idata: "xr.DataTree") -> Counts:
-        observed, constant = idata["observed_data"], idata["constant_data"]
-        return self._counts({**constant.data_vars, **observed.data_vars})
+        # By name and dimension, since an extension may observe an "interval" of its own.
+        observed = {(name, *v.dims): v for name, v in idata["observed_data"].data_vars.items()}
+        failures, intervals = (
+            observed.get(("failures", "row")),
+            observed.get(("interval", "failure")),
+        )
+        return self._counts(failures, intervals, idata["constant_data"].data_vars)
 
     def _from_pymc(self, model: "pm.Model") -> Counts:
         from bayesrel._inference.prior_variable import is_declared_by
@@ -137,9 +145,8 @@ class CountModel(Model[Counts]):
                 f"model: it does not come from build() of {self!r}. Pass it to the fit() of the "
                 "model that built it."
             )
-        return self._counts(
-            {v.name.removeprefix("observed_"): v.get_value() for v in model.data_vars}
-        )
+        data = {variable.name: variable.get_value() for variable in model.data_vars}
+        return self._counts(data.get("observed_failures"), data.get("observed_interval"), data)
 
     def _to_mapping(self, data: Counts) -> Mapping[str, Any]:
         rows = data.pooled() if len(data.intervals) else data

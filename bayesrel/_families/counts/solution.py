@@ -11,21 +11,22 @@ import numpy as np
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.data import line_draws
 from bayesrel._inference.check import Tails
+from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Line, Solution
 from bayesrel._inference.options import Questions, checked_number
 from bayesrel._inference.predictive import FailureCount
-from bayesrel._inference.quantity import DrawnQuantity, MonotoneQuantity, Quantity
+from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
 from bayesrel._numerics.distribution import Distribution, ExactDistribution
-from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import RATE, Scale
-from bayesrel._text import counted, in_name, lossless, number
+from bayesrel._text import counted, in_name, listed, lossless, number
 
 if TYPE_CHECKING:
     import xarray as xr
 
 #: How many counts the table of predicted failures lists for a mission.
 _LISTED_COUNTS = 20
+_ENOUGH_DRAWS = 25
 
 
 def checked_target(scale: Scale, target: object) -> float:
@@ -37,46 +38,19 @@ def checked_target(scale: Scale, target: object) -> float:
 
 class CountSolution(Solution):
     def __init__(
-        self, posterior: Distribution, log_evidence: Callable[[], float | None] = lambda: None
+        self, posterior: Distribution, log_evidence: Callable[[], float | None] | None = None
     ) -> None:
         self.posterior, self._scale, self._log_evidence = posterior, posterior.scale, log_evidence
         self.source = "exact" if isinstance(posterior, ExactDistribution) else "sampled"
         self.own_variables = (self._scale.name, self._scale.line_name)
-
-    @cached_property
-    def _parameter(self) -> Quantity:
-        scale, posterior = self._scale, self.posterior
-        return MonotoneQuantity(
-            posterior, self.source, scale.value, scale.to_line, posterior.moments
-        )
+        self._parameter = Parameter(posterior, self.source)
 
     def _mission_quantity(self, mission: float, surviving: bool) -> Quantity:
-        """exp(-mission * H), or one minus it."""
-        scale, posterior = self._scale, self.posterior
-        if mission == 0:
-            certain = DrawnQuantity(np.full(2, float(surviving)))
-            certain.source = self.source
-            return certain
-
-        def from_log(log_reliability: Any) -> Any:
-            return np.exp(log_reliability) if surviving else -np.expm1(log_reliability)
-
-        def to_line(probability: Floats) -> Floats:
-            probability = np.clip(probability, 0, 1)
-            log_reliability = np.log(probability) if surviving else np.log1p(-probability)
-            return scale.from_hazard(-log_reliability / mission)
-
-        return MonotoneQuantity(
-            posterior,
-            self.source,
-            from_line=lambda u: from_log(-mission * scale.hazard(u)),
-            to_line=to_line,
-            moments=lambda: (
-                float(from_log(posterior.log_reliability(mission))),
-                posterior.reliability_sd(mission),
-            ),
-            rising=not surviving,
-        )
+        if mission > 0:
+            return Reliability(self.posterior, self.source, mission, surviving)
+        certain = DrawnQuantity(np.full(2, float(surviving)))
+        certain.source = self.source
+        return certain
 
     def _checked_mission(self, mission: object) -> float:
         return checked_number("mission", mission, whole=self._scale is not RATE)
@@ -111,7 +85,8 @@ class CountSolution(Solution):
 
     def values(self, questions: Questions) -> dict[str, float | None]:
         confidences = {f"confidence[{in_name(x)}]": self.confidence(x) for x in questions.targets}
-        return {**confidences, **self._times, "log_evidence": self._log_evidence()}
+        evidence = self._log_evidence() if self._log_evidence else None
+        return {**confidences, **self._times, "log_evidence": evidence}
 
     def tables(self, questions: Questions) -> dict[str, list[dict[str, Any]]]:
         summaries, probabilities = [], []
@@ -143,7 +118,11 @@ class CountSolution(Solution):
             lines.append(Line(f"Failures in {span}", shown, headline=False))
         for target in questions.targets:
             label = f"Confidence that {name} <= {number(target)}"
-            lines.append(Line(label, parameter.cdf(target), parameter.sf(target)))
+            below, above = parameter.cdf(target), parameter.sf(target)
+            if self.source == "sampled" and 0 in (below, above):
+                lines.append(Line(label, "in every draw" if below else "in no draw"))
+            else:
+                lines.append(Line(label, below, above))
         for key, time in self._times.items():
             label = f"{key.split('_')[0].capitalize()} time to next failure"
             lines.append(Line(label, math.nan if time is None else time, headline=False))
@@ -158,6 +137,28 @@ class CountSolution(Solution):
         if isinstance(posterior, ExactDistribution):
             return {"name": "quadrature", "relative_error": posterior.error}
         return {"name": "draws"}
+
+    def warnings(self, questions: Questions) -> list[Notice]:
+        posterior = self.posterior
+        if not isinstance(posterior, DrawnDistribution):
+            return []
+        support = {
+            **{
+                f"confidence[{in_name(x)}]": posterior.draws_beyond(float(self._scale.to_line(x)))
+                for x in questions.targets
+            },
+            **{
+                f"reliability[{in_name(t)}]": posterior.draws_behind_reliability(t)
+                for t in questions.missions
+            },
+        }
+        if not (thin := [name for name, draws in support.items() if draws < _ENOUGH_DRAWS]):
+            return []
+        message = (
+            f"Fewer than {_ENOUGH_DRAWS} draws bear on {listed(thin)}, so the error may be a large "
+            "factor. Ask for more draws, or do not quote it."
+        )
+        return [Notice("beyond_draws", message)]
 
     def notes(self, questions: Questions) -> list[Notice]:
         notes = []
