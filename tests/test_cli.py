@@ -123,6 +123,13 @@ def test_results_follow_the_order_of_groups_and_priors(cli, write):
     assert {result["check"]["verdict"] for result in results} == {"skipped"}
 
 
+def test_notices_name_the_fits_they_concern(cli, write):
+    table = write("site,failures,exposure\na,0,10\nb,0,10\nb,30,10\n")
+    outcome = cli("rate --by site --exact", table)
+    assert "Note (a): The mean time" in outcome.out
+    assert "Warning (b): The 2 rows" in outcome.err
+
+
 def test_users_text_stays_text(cli, write):
     table = write("site,failures,exposure\n[red]a[/b]:smile:,1,10\n\x1b[2Jb,0,5\n")
     out = cli("rate --by site --exact", table).out

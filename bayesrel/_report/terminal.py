@@ -2,12 +2,13 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
+from bayesrel._errors import Notice
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.quantity import Quantity
 from bayesrel._report.figures import estimate, interval
@@ -21,24 +22,29 @@ def show(fits: Sequence[Fit]) -> None:
     lines = _single(fits[0]) if len(fits) == 1 and fits[0].group is None else _several(fits)
     for line in lines:
         console.print(line)
-    # The prior's own line already says when it is the default.
-    notes = (n.message for fit in fits for n in fit._notes() if n.code != "default_prior")
-    for message in dict.fromkeys(notes):
-        console.print(Text(f"Note: {printable(message)}", "dim"), soft_wrap=not console.is_terminal)
+    for note in _gathered(fits, Fit._notes):
+        console.print(Text(f"Note{note}", "dim"), soft_wrap=not console.is_terminal)
 
 
 def show_warnings(fits: Sequence[Fit]) -> None:
-    """Each warning once, with the fits that it concerns unless that is all of them."""
-    concerned: dict[str, list[str]] = {}
-    for fit in fits:
-        for warning in fit.warnings:
-            concerned.setdefault(warning.message, []).append(_name(fit, fits))
     sys.stdout.flush()
     console = Console(stderr=True, highlight=False)
+    for warning in _gathered(fits, lambda fit: fit.warnings):
+        text = Text.assemble(("Warning", "bold yellow"), warning)
+        console.print(text, soft_wrap=not console.is_terminal)
+
+
+def _gathered(fits: Sequence[Fit], notices: Callable[[Fit], Iterable[Notice]]) -> Iterator[str]:
+    """Each message once, after the fits that it concerns unless that is all of them."""
+    concerned: dict[str, list[str]] = {}
+    for fit in fits:
+        for notice in notices(fit):
+            # The prior's own line already says when it is the default.
+            if notice.code != "default_prior":
+                concerned.setdefault(notice.message, []).append(_name(fit, fits))
     for message, names in concerned.items():
         where = "" if len(names) == len(fits) else f" ({'; '.join(names)})"
-        text = Text.assemble(("Warning", "bold yellow"), printable(f"{where}: {message}"))
-        console.print(text, soft_wrap=not console.is_terminal)
+        yield printable(f"{where}: {message}")
 
 
 def _name(fit: Fit, fits: Sequence[Fit]) -> str:
@@ -69,9 +75,7 @@ def _posterior(fit: Fit) -> str:
     if "posterior" in method:
         return re.sub(r"\d[\d.e-]*", lambda m: number(float(m[0])), method["posterior"]) + ", exact"
     if "relative_error" in method:
-        return (
-            f"by quadrature, relative error below {number(2 * method['relative_error'] + 1e-14, 1)}"
-        )
+        return f"by quadrature, estimated relative error {number(method['relative_error'], 1)}"
     return "from draws alone"
 
 
