@@ -14,8 +14,7 @@ def figures(fit, name="rate"):
     [
         ("jeffreys", 3, 1e5, 1e4, (3.5e-5, 1.08367495e-5, 7.03357022e-5, 0.716350555)),
         ("flat", 0, 1e9, 1e9, (1e-9, 5.12932944e-11, 2.99573227e-9, 0.5)),
-        # The pumps, with their times as first published: 94.32, 15.72, 62.88, 125.76, 5.24, 31.44,
-        # 1.05, 1.05, 2.1 and 10.48 add up to 350.04.
+        # The pumps with less rounded times, which add up to 350.04.
         ("jeffreys", 75, 350.04, 1, (0.215689635, 0.176546713, 0.258078502, 0.806233297)),
     ],
 )
