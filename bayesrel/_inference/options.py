@@ -2,12 +2,11 @@
 
 import numbers
 import secrets
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._tables.cells import CellError, to_amount, to_count
+from bayesrel._tables.cells import CellError, one_or_many, to_amount, to_count
 from bayesrel._text import in_name, quoted
 
 DEFAULT_LEVEL = 0.9
@@ -36,11 +35,7 @@ def checked_number(name: str, value: object, whole: bool = False) -> float:
 
 def checked_numbers(name: str, values: Any, whole: bool = False) -> tuple[float, ...]:
     """One number or several, in order, without those that would share a result name."""
-    single = isinstance(values, str) or getattr(values, "ndim", None) == 0
-    if values is None:
-        values = []
-    elif single or not isinstance(values, Iterable):
-        values = [values[()] if hasattr(values, "ndim") else values]
+    values = [] if values is None else one_or_many(values)
     checked = {in_name(x): x for x in (checked_number(name, value, whole) for value in values)}
     if len(checked) > MAX_QUESTIONS:
         raise InputError(f"{name}: there are more than the limit of {MAX_QUESTIONS:,}. Give fewer.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ class CellError(ValueError):
 
 class AmbiguousNumber(str):
     """Text such as 1.234 in a file where the mark may be decimal or separate thousands."""
+
+
+def one_or_many(values: Any) -> list[object]:
+    """A user's single value, or several, as a list."""
+    single = isinstance(values, str | bytes) or getattr(values, "ndim", None) == 0
+    if single or not isinstance(values, Iterable):
+        return [values[()] if hasattr(values, "ndim") else values]
+    return list(values)
 
 
 def is_blank(cell: object) -> bool:

@@ -1,13 +1,14 @@
 """From whatever a user passes to a table with its columns assigned."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesrel._errors import InputError
 from bayesrel._tables import delimited
+from bayesrel._tables.cells import one_or_many
 from bayesrel._tables.headers import assign, distinct, wanted_headers
 from bayesrel._tables.table import Layout, Table
 from bayesrel._tables.textfile import read_text
@@ -51,12 +52,7 @@ def read_table(
 
 
 def _cells(values: Any) -> list[object]:
-    if isinstance(values, Mapping):
-        return list(values.values())
-    single = isinstance(values, str | bytes) or getattr(values, "ndim", None) == 0
-    if single or not isinstance(values, Iterable):
-        return [values[()] if hasattr(values, "ndim") else values]
-    return list(values)
+    return one_or_many(values.values() if isinstance(values, Mapping) else values)
 
 
 def _from_columns(source: Any, wanted: Collection[str]) -> Table:

@@ -131,10 +131,8 @@ class CountModel(Model[Counts]):
     def _from_groups(self, idata: "xr.DataTree") -> Counts:
         # By name and dimension, since an extension may observe an "interval" of its own.
         observed = {(name, *v.dims): v for name, v in idata["observed_data"].data_vars.items()}
-        failures, intervals = (
-            observed.get(("failures", "row")),
-            observed.get(("interval", "failure")),
-        )
+        failures = observed.get(("failures", "row"))
+        intervals = observed.get(("interval", "failure"))
         return self._counts(failures, intervals, idata["constant_data"].data_vars)
 
     def _from_pymc(self, model: "pm.Model") -> Counts:
