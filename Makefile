@@ -27,7 +27,7 @@ wheel-test: .venv/.installed
 	cp models/pumps.* "$$away"; cd "$$away"; \
 	test -f env/lib/python*/site-packages/bayesrel/py.typed; \
 	env/bin/bayesrel run pumps.toml --save pumps.nc >/dev/null; \
-	env/bin/bayesrel show pumps.nc
+	env/bin/bayesrel show pumps.nc --report pumps.html
 
 benchmark: .venv/.installed-benchmarks
 	@$(BIN)/python -m compileall -q bayesrel

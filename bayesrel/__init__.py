@@ -1,19 +1,25 @@
 """Bayesian reliability from few failures: sampled with PyMC, checked against the formula.
 
-The public interface is the names in ``__all__``, here and in `bayesrel.priors`.
+The public interface is the names in ``__all__``, here, in `bayesrel.priors` and in
+`bayesrel.plots`.
 """
 
-from bayesrel import priors
+from bayesrel import plots, priors
 from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._families.demand import FailureOnDemand
 from bayesrel._families.rate import FailureRate
+from bayesrel._inference.batch import compare_priors
 from bayesrel._inference.check import Check
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity
 from bayesrel._modelfile.saved import load
-from bayesrel._modelfile.toml import run
+from bayesrel._planning.prior import plan_prior
+from bayesrel._planning.result import Plan
+from bayesrel._planning.testing import plan
+from bayesrel._report.page import report
+from bayesrel._running import run
 from bayesrel._version import __version__
 
 __all__ = [
@@ -25,9 +31,15 @@ __all__ = [
     "Fit",
     "Fits",
     "InputError",
+    "Plan",
     "Quantity",
     "__version__",
+    "compare_priors",
     "load",
+    "plan",
+    "plan_prior",
+    "plots",
     "priors",
+    "report",
     "run",
 ]

@@ -21,17 +21,20 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
 }
 
 
+type Argument = float | Call | tuple[Argument, ...]
+
+
 @dataclass(frozen=True)
 class Call:
-    """A name with numeric arguments; a bare name has none."""
+    """A name with its arguments; a bare name has none."""
 
     name: str
-    arguments: tuple[float, ...]
-    keywords: dict[str, float]
+    arguments: tuple[Argument, ...]
+    keywords: dict[str, Argument]
 
 
 def parse_call(text: str) -> Call:
-    """Read ``name`` or ``name(1, key=0.5 / 3)``. Arguments are numbers, with + - * / and **."""
+    """Read ``name`` or ``name(1, key=0.5 / 3)``, whose arguments are numbers, lists or calls."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the text is longer than the limit of {MAX_LENGTH:,} characters.")
     try:
@@ -44,15 +47,29 @@ def parse_call(text: str) -> Call:
 
 
 def _call(node: ast.expr) -> Call:
-    match node:
+    if not (name := _name(node)):
+        raise InputError("it is not a name, or a name with numbers in brackets.")
+    if not isinstance(node, ast.Call):
+        return Call(name, (), {})
+    named = {str(keyword.arg): _argument(keyword.value) for keyword in node.keywords}
+    if len(named) < len(node.keywords):
+        raise InputError("an argument is given twice.")
+    return Call(name, tuple(map(_argument, node.args)), named)
+
+
+def _name(node: ast.expr) -> str | None:
+    match node.func if isinstance(node, ast.Call) else node:
         case ast.Name(id=name):
-            return Call(name, (), {})
-        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
-            named = {str(keyword.arg): _number(keyword.value) for keyword in keywords}
-            if len(named) < len(keywords):
-                raise InputError("an argument is given twice.")
-            return Call(name, tuple(_number(argument) for argument in arguments), named)
-    raise InputError("it is not a name, or a name with numbers in brackets.")
+            return name
+        case ast.Attribute(value=ast.Name(id=library), attr=name):
+            return f"{library}.{name}"
+    return None
+
+
+def _argument(node: ast.expr) -> Argument:
+    if isinstance(node, ast.List | ast.Tuple):
+        return tuple(map(_argument, node.elts))
+    return _call(node) if _name(node) else _number(node)
 
 
 def _number(node: ast.expr) -> float:

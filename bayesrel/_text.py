@@ -1,6 +1,7 @@
 """Numbers and users' words as they appear in names and messages."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable
 
@@ -23,6 +24,26 @@ def _trim_exponent(text: str) -> str:
     return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text)
 
 
+def figure(value: float, digits: int = 4) -> str:
+    """A number for people."""
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "infinite"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else number(value, digits)
+
+
+def probability(value: float, complement: float) -> str:
+    """A probability, with three digits of its distance from 1 where that is small."""
+    if complement < 1e-300:
+        return "> 1 - 1e-300"
+    if complement < 1e-6:
+        return f"1 - {number(complement, 3)}"
+    if complement < 0.01:
+        return f"{1 - complement:.{2 - math.floor(math.log10(complement))}f}"
+    return "< 1e-300" if value < 1e-300 else figure(value)
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
@@ -41,6 +62,11 @@ def listed(names: Iterable[object], limit: int = 12) -> str:
     names = list(names)
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(quoted(name) for name in names[:limit]) + rest
+
+
+def joined(words: Iterable[str]) -> str:
+    *rest, last = words
+    return f"{', '.join(rest)} and {last}" if rest else last
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

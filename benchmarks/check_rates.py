@@ -1,6 +1,7 @@
 """How often the check fails a correct model, and how often it catches a wrong one.
 
     python benchmarks/check_rates.py false-alarms --fits 20000
+    python benchmarks/check_rates.py mixtures --fits 3000
     python benchmarks/check_rates.py power --fits 200
 
 All data are simulated. Fit i uses the seed first_seed + i for its problem and its draws.
@@ -17,7 +18,9 @@ from scipy import stats
 import bayesrel as br
 
 
-def random_problem(seed: int) -> tuple[br.FailureRate | br.FailureOnDemand, dict[str, float]]:
+def random_problem(
+    seed: int, mixed: bool
+) -> tuple[br.FailureRate | br.FailureOnDemand, dict[str, float]]:
     """Either model, any prior, exposure up to 1e15, and up to 1e9 failures but mostly few."""
     rng = np.random.default_rng(seed)
 
@@ -43,15 +46,23 @@ def random_problem(seed: int) -> tuple[br.FailureRate | br.FailureOnDemand, dict
         br.priors.loguniform(centre * spread(-8, -0.1), upper),
     ]
     prior = priors[rng.integers(len(priors))]
+    if mixed:
+        shapes = spread(-1, 3), spread(-1, 3)
+        means = centre, min(centre * spread(-2, 2), ceiling / 2)
+        parts = [conjugate(a, min(a / mean, 1e15)) for a, mean in zip(shapes, means, strict=True)]
+        weight = rng.random()
+        prior = br.priors.mixture([weight, 1 - weight], parts)
+        if rng.random() < 0.5:
+            prior = br.priors.perfect(weight, parts[0])
     if on_demand:
         return br.FailureOnDemand(prior), {"failures": failures, "demands": size}
     return br.FailureRate(prior), {"failures": failures, "exposure": size}
 
 
-def false_alarms(seeds: range, draws: int) -> None:
+def false_alarms(seeds: range, draws: int, mixed: bool) -> None:
     checks = []
     for seed in seeds:
-        model, data = random_problem(seed)
+        model, data = random_problem(seed, mixed)
         checks.append(check := model.fit(data, draws=draws, seed=seed).check)
         if check.verdict != "pass":
             print(f"seed {seed}: {model} {data} {check.verdict} {check.reasons}", flush=True)
@@ -91,11 +102,14 @@ def power(seeds: range, draws: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["false-alarms", "power"])
+    parser.add_argument("measure", choices=["false-alarms", "mixtures", "power"])
     parser.add_argument("--fits", type=int, default=200)
     parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", br.BayesrelWarning)
-    measure = power if arguments.measure == "power" else false_alarms
-    measure(range(arguments.first_seed, arguments.first_seed + arguments.fits), arguments.draws)
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.fits)
+    if arguments.measure == "power":
+        power(seeds, arguments.draws)
+    else:
+        false_alarms(seeds, arguments.draws, mixed=arguments.measure == "mixtures")

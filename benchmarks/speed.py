@@ -80,4 +80,8 @@ if __name__ == "__main__":
     seconds, megabytes = processes([*BAYESREL, "--seed", "1"], [*PEER, "pymc"], repeats=5)
     report("sampled against PyMC, s", *seconds, target=1)
     report("sampled against PyMC, MB", *megabytes, target=1)
+    more = [word for a in range(2, 11) for word in ("--prior", f"gamma({a}, {a * 2e4})")]
+    one = [*BAYESREL, "--seed", "1", "--target", "1e-4"]
+    seconds, _ = processes([*one, *more], one, repeats=5)
+    report("ten priors against one, s", *seconds, target=2)
     report("later fit against pm.sample, s", *refits(repeats=9), target=0.1)

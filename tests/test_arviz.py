@@ -58,6 +58,7 @@ def test_large_tables_go_without_pointwise_groups(monkeypatch):
     assert set(fit.idata.children) == {
         "posterior",
         "sample_stats",
+        "log_prior",
         "observed_data",
         "constant_data",
     }

@@ -30,7 +30,7 @@ def _scratch_folder(tmp_path, monkeypatch):
 def test_commands(cli, page):
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)
-        seed = [] if arguments[0] == "show" else ["--seed", "1"]
+        seed = [] if arguments[0] in ("show", "plan") else ["--seed", "1"]
         assert (program, cli("", *arguments, *seed).status) == ("bayesrel", 0)
 
 

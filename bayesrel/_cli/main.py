@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import json
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
@@ -11,16 +10,17 @@ from typing import Any, NoReturn
 import click
 
 from bayesrel._cli import options
+from bayesrel._cli.delivery import carry_out, deliver, with_options
+from bayesrel._cli.plan import plan
 from bayesrel._errors import InputError
-from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, as_list
-from bayesrel._modelfile.job import Job, execute, parse_columns
+from bayesrel._modelfile.job import Job, check_outputs, execute
 from bayesrel._modelfile.saved import load
 from bayesrel._modelfile.toml import errors_in, read_job
 from bayesrel._text import printable
 from bayesrel._version import __version__
 
-BAD_INPUT, CHECK_FAILED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, INTERRUPTED = 2, 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -30,32 +30,6 @@ def commands() -> None:
 
     Exit status: 0 done, 2 bad input, 3 the check failed.
     """
-
-
-def _with_options(job: Job, given: dict[str, Any]) -> Job:
-    """A job with the options that the user typed. Click gives None or () for the rest."""
-    typed = {k: v for k, v in given.items() if v is not None and v != ()}
-    inline = {key: typed.pop(key) for key in ("failures", "exposure", "demands") if key in typed}
-    column = {**job.column, **parse_columns(typed.pop("column", ()))}
-    return job.overridden(inline=inline or None, column=column, **typed)
-
-
-def _deliver(result: Fit | Fits, as_json: bool, save: Path | None = None) -> int:
-    """Print and save a result, and give the exit status."""
-    from bayesrel._report import terminal
-
-    fits = as_list(result)
-    try:
-        if as_json:
-            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-        else:
-            terminal.show(fits)
-        terminal.show_warnings(fits)
-    finally:
-        # A reader that closes the pipe early must not cost the fit.
-        if save is not None:
-            result.save(save)
-    return CHECK_FAILED if any(fit.check.verdict == "fail" for fit in fits) else 0
 
 
 @commands.command(short_help="Fit a failure rate to failures in operating time.")
@@ -69,8 +43,7 @@ def rate(**given: Any) -> int:
 
     Example: bayesrel rate --failures 3 --exposure 1e5 --mission 1e4
     """
-    job = _with_options(Job("rate"), given)
-    return _deliver(execute(job), job.json, job.save)
+    return carry_out("rate", given)
 
 
 @commands.command()
@@ -84,8 +57,7 @@ def demand(**given: Any) -> int:
 
     Example: bayesrel demand --failures 0 --demands 4602 --target 1e-3
     """
-    job = _with_options(Job("demand"), given)
-    return _deliver(execute(job), job.json, job.save)
+    return carry_out("demand", given)
 
 
 @commands.command()
@@ -96,26 +68,34 @@ def run(file: Path, **given: Any) -> int:
 
     Options given here replace the file's own.
     """
-    job = _with_options(read_job(file), given)
+    job = with_options(read_job(file), given)
     with errors_in(file):
         result = execute(job)
-    return _deliver(result, job.json, job.save)
+    return deliver(result, job)
 
 
 @commands.command()
 @click.argument("file", metavar="FIT.nc", type=Path)
 @options.questions
-@options.as_json
+@options.outputs
 def show(file: Path, **given: Any) -> int:
     """Print a saved fit, or ask it new questions."""
+    job = Job("show", origin=file, report=given["report"], json=given["json"])
+    check_outputs(job)
     fits = as_list(load(file))
     stored = fits[0]._record.questions
     questions = fits[0].model._questions(
         given["mission"] or stored.missions,
         given["target"] or stored.targets,
-        stored.level if given["level"] is None else given["level"],
+        *(
+            getattr(stored, key) if given[key] is None else given[key]
+            for key in ("level", "confidence", "reliability")
+        ),
     )
-    return _deliver(Fits(fit._asking(questions) for fit in fits), given["json"])
+    return deliver(Fits(fit._asking(questions) for fit in fits), job)
+
+
+commands.add_command(plan)
 
 
 def _refuse(message: str) -> NoReturn:
@@ -132,6 +112,8 @@ def main() -> None:
         sys.exit(commands.main(sys.argv[1:] or ["--help"], "bayesrel", standalone_mode=False))
     except InputError as error:
         _refuse(str(error))
+    except click.exceptions.NoArgsIsHelpError as error:
+        print(error.format_message())
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "bayesrel"
         _refuse(f"{error.format_message()} See '{command} --help'.")

@@ -30,7 +30,8 @@ class FailureOnDemand(CountModel):
     Parameters
     ----------
     prior
-        A prior from `bayesrel.priors`, or its text. The default is ``jeffreys``, Beta(1/2, 1/2).
+        A prior from `bayesrel.priors`, its text, or a SciPy or PreliZ distribution. The default
+        is ``jeffreys``, Beta(1/2, 1/2).
 
     Examples
     --------
@@ -54,6 +55,18 @@ class FailureOnDemand(CountModel):
             )
             table.refuse(f"{problem} The demands must include the failed ones.", row, "failures")
         return Counts(PROBABILITY, failures, demands, place=table.place())
+
+    def _statement(self, data: Counts | None) -> tuple[str, list[str]]:
+        words = (
+            "Each demand fails independently, with one probability that is the same in every row "
+            "of the data and during any mission. The prior says what was believed of that "
+            "probability before the data."
+        )
+        return words, [
+            f"probability ~ {self._explicit}",
+            "failures ~ Binomial(demands, probability)",
+            "reliability over n demands = (1 - probability)^n",
+        ]
 
     def _declare_likelihood(self, u: Any, variables: Mapping[str, Any]) -> None:
         import pymc as pm

@@ -31,7 +31,8 @@ class FailureRate(CountModel):
     Parameters
     ----------
     prior
-        A prior from `bayesrel.priors`, or its text. The default is ``jeffreys``, Gamma(1/2, 0).
+        A prior from `bayesrel.priors`, its text, or a SciPy or PreliZ distribution. The default
+        is ``jeffreys``, Gamma(1/2, 0).
 
     Examples
     --------
@@ -58,6 +59,19 @@ class FailureRate(CountModel):
             problem = f"{counted(failures[row], 'failure')} cannot occur in no exposure."
             table.refuse(f"{problem} Give the operating time.", row, "exposure")
         return Counts(RATE, failures, exposure, place=table.place())
+
+    def _statement(self, data: Counts | None) -> tuple[str, list[str]]:
+        words = (
+            "Failures occur independently, at one constant rate that is the same in every row of "
+            "the data and during any mission. The prior says what was believed of that rate "
+            "before the data. Rates are per unit of exposure."
+        )
+        symbols = [f"rate ~ {self._explicit}"]
+        symbols += (
+            ["failures ~ Poisson(rate * exposure)"] if data is None or len(data.failures) else []
+        )
+        symbols += ["interval ~ Exponential(rate)"] if data and len(data.intervals) else []
+        return words, [*symbols, "reliability over t = exp(-rate * t)"]
 
     def _declare_likelihood(self, u: Any, variables: Mapping[str, Any]) -> None:
         import pymc as pm

@@ -77,6 +77,13 @@ class Check:
     detectable_shift: float | None = None
 
 
+def spread_ties(at_most: Tails, under: Tails, rng: np.random.Generator) -> Tails:
+    """Tails for draws that hit a point mass: a random place within its step keeps them uniform."""
+    share = rng.random(at_most[0].shape)
+    below, above = (share * x + (1 - share) * y for x, y in zip(at_most, under, strict=True))
+    return below, above
+
+
 def check_warnings(check: Check) -> list[Notice]:
     reasons = " ".join(check.reasons)
     match check.verdict:

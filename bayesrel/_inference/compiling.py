@@ -1,4 +1,4 @@
-"""A PyMC model of scalar variables, compiled once for nutpie and refilled for each fit.
+"""A PyMC model, compiled once for nutpie and refilled for each fit.
 
 `nutpie.compile_pymc_model` spends 5 to 10 s in every process on wrappers that Numba cannot cache,
 and more for each `pm.Data`. Here the model's own log density takes all its data as one vector,
@@ -23,30 +23,34 @@ _NOT_FINITE = 4  # A positive status makes nutpie record a divergence and go on.
 
 
 class Template:
-    """A model's structure, with the values of its `pm.Data` left open and their shapes fixed."""
+    """A model's structure, with the values of its `pm.Data` left open and their shapes fixed.
+
+    Free variables are scalars, or vectors whose length the graph knows. Scalars alone are kept.
+    """
 
     def __init__(self, model: pm.Model) -> None:
         self._data_names = [variable.name for variable in model.data_vars]
-        self._dimension = len(model.value_vars)
-        kept = [v for v in model.unobserved_value_vars if v not in model.value_vars]
+        kept = [v for v in model.unobserved_value_vars if v not in model.value_vars and not v.ndim]
         self._names = [variable.name for variable in kept]
 
         point, data = pt.dvector("point"), pt.dvector("data")
-        replacements = {variable: point[i] for i, variable in enumerate(model.value_vars)}
-        replacements |= {n: pt.constant(n.get_value()) for n in model.dim_lengths.values()}
-        size = 0
-        for variable in model.data_vars:
-            value = variable.get_value()
-            cells = data[size : size + value.size] if value.ndim else data[size]
-            replacements[variable] = cells.astype(variable.dtype)
-            size += value.size
+        shapes = {variable: variable.type.shape for variable in model.value_vars}
+        replacements, self._dimension = _unpacked(point, shapes)
+        cells, size = _unpacked(data, {v: v.get_value().shape for v in model.data_vars})
+        replacements |= cells | {n: pt.constant(n.get_value()) for n in model.dim_lengths.values()}
 
         logp = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
-        outputs = pt.stack([logp, *pt.grad(logp, model.value_vars), *kept])
+        gradient = [
+            part[index]
+            for part, shape in zip(pt.grad(logp, model.value_vars), shapes.values(), strict=True)
+            for index in np.ndindex(shape)
+        ]
+        outputs = pt.stack([logp, *gradient, *kept])
         outputs = graph_replace(outputs, replacements, strict=False)
         with warnings.catch_warnings():
             # PyTensor says this where there is no C++ compiler. It costs no accuracy.
             warnings.filterwarnings("ignore", "Loop fusion failed")
+            warnings.filterwarnings("ignore", "Numba will use object mode")
             self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
         self._logp, self._expand = _callbacks(self._evaluate.vm.jit_fn, size)
 
@@ -74,6 +78,16 @@ class Template:
             _shapes=dict.fromkeys(names, ()),
             _coords={},
         )
+
+
+def _unpacked(vector: Any, shapes: Mapping[Any, tuple[int, ...]]) -> tuple[dict[Any, Any], int]:
+    """Each variable's stretch of one long vector, and the length of that vector."""
+    pieces, size = {}, 0
+    for variable, shape in shapes.items():
+        cells = pt.specify_shape(vector[size : size + shape[0]], shape) if shape else vector[size]
+        pieces[variable] = cells.astype(variable.dtype)
+        size += shape[0] if shape else 1
+    return pieces, size
 
 
 def _callbacks(evaluate: Callable[..., tuple[Floats]], data_size: int) -> tuple[Any, Any]:

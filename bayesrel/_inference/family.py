@@ -3,15 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from bayesrel._errors import Notice
 from bayesrel._inference.check import Tails
+from bayesrel._inference.claims import Chance, Claim
 from bayesrel._inference.options import Questions
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity, Source
+from bayesrel._numerics.distribution import Distribution
+from bayesrel._numerics.scales import Scale
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +34,10 @@ class Data(ABC):
     @abstractmethod
     def totals(self) -> dict[str, float]:
         """The figures that stand for the data in a result."""
+
+    @abstractmethod
+    def columns(self) -> dict[str, list[Any]]:
+        """The rows as they were read, by column."""
 
     @abstractmethod
     def warnings(self) -> list[Notice]: ...
@@ -61,6 +68,34 @@ class Line:
     complement: Quantity | float | None = None
     #: Whether to keep it when several fits must share the screen.
     headline: bool = True
+    #: Whether 0 and 1 can be the very values, and not just what underflow leaves.
+    attained: bool = False
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One row of a comparison of priors, for one prior. What is undefined is None."""
+
+    key: str
+    label: str
+    value: float | None
+    complement: float | None = None
+    approximate: bool = False
+
+
+@dataclass(frozen=True)
+class TippingPoint:
+    """The conjugate prior at which a claim only just holds, moving one thing about a prior."""
+
+    along: Literal["mean", "weight"]
+    #: None if the verdict is the same all the way.
+    prior: str | None
+    #: The prior's mean or weight there.
+    value: float | None
+    #: The side of `value` on which the claim holds, or the verdict all the way.
+    holds: Literal["below", "above", "always", "never"]
+    #: Whether it starts from a conjugate prior that only shares the prior's mean and variance.
+    approximate: bool
 
 
 class Solution(ABC):
@@ -69,6 +104,12 @@ class Solution(ABC):
     source: Source
     #: The names under which the family's own parameters are drawn.
     own_variables: tuple[str, ...]
+    #: The quantity that targets bound, what a person calls it, and the scale that it is on.
+    parameter: str
+    parameter_label: str
+    scale: Scale
+    #: False where the results are bounds, so that there is nothing to sample.
+    has_posterior = True
 
     @abstractmethod
     def quantity_names(self, questions: Questions) -> list[str]: ...
@@ -96,14 +137,26 @@ class Solution(ABC):
     def notes(self, questions: Questions) -> list[Notice]: ...
 
     @abstractmethod
-    def confidence(self, target: float) -> float: ...
+    def confidence(self, target: float) -> Chance: ...
+
+    @abstractmethod
+    def reliability(self, mission: float) -> Chance: ...
+
+    def chance(self, claim: Claim) -> Chance:
+        return (self.confidence if claim.measure == "confidence" else self.reliability)(claim.at)
 
     @abstractmethod
     def predictive(self, mission: float) -> FailureCount: ...
 
     @abstractmethod
-    def tails_of_draws(self, posterior: "xr.Dataset") -> Mapping[str, Tails]:
-        """Where each draw of each parameter falls in this posterior."""
+    def tails_of_draws(
+        self, posterior: "xr.Dataset", rng: np.random.Generator
+    ) -> Mapping[str, Tails]:
+        """Where each draw of each parameter falls in this posterior; `rng` breaks ties."""
+
+    @abstractmethod
+    def checked_distribution(self) -> tuple[str, Distribution]:
+        """One parameter's name and exact posterior, to be plotted against its draws."""
 
     @abstractmethod
     def obstacle_to_sampling(self) -> str | None:

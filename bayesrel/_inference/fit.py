@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import BayesrelWarning, InputError, Notice
-from bayesrel._inference import storage
+from bayesrel._inference import display, storage
 from bayesrel._inference.check import Check, check_warnings
-from bayesrel._inference.document import document
+from bayesrel._inference.comparison import document_of_fits
 from bayesrel._inference.extension import heavy_tail_warnings, scalar_draws
 from bayesrel._inference.family import Data, Line, Solution
 from bayesrel._inference.options import Questions, checked_level, checked_seed
@@ -84,7 +84,7 @@ class Fit:
         """Reasons to doubt the result, each with a ``code`` and a ``message``."""
         found = [
             *self._record.warnings,
-            *self._model._prior_warnings(),
+            *self._model._prior_warnings(None if self._record.extended else self._data),
             *self._data.warnings(),
             *check_warnings(self.check),
             *self._solution.warnings(self._record.questions),
@@ -93,14 +93,16 @@ class Fit:
             found += heavy_tail_warnings(self._quantities)
         return tuple(found)
 
-    def _announce(self) -> None:
+    def _announce(self, with_prior: bool = False) -> None:
         """Raise the warnings where the user called, so that a script cannot miss them."""
         prefix = "" if self.group is None else f"Group {quoted(self.group)}: "
+        prefix += f"Prior {quoted(self.model.prior)}: " if with_prior else ""
         for warning in self.warnings:
             warnings.warn(prefix + warning.message, BayesrelWarning, stacklevel=3)
 
     def _notes(self) -> list[Notice]:
-        notes = [*self._record.notes, *self._solution.notes(self._record.questions)]
+        questions = self._record.questions
+        notes = [*self._record.notes, *self._model._prior_notes(), *self._solution.notes(questions)]
         if self._model._prior_is_default:
             notes.insert(
                 0, Notice("default_prior", f"No prior was given: used {self.model.prior}.")
@@ -138,6 +140,10 @@ class Fit:
 
     def __getitem__(self, name: str) -> Quantity:
         quantity = self._added_quantities.get(name) or self._solution.quantity(str(name))
+        if quantity is None and not self._solution.has_posterior:
+            raise KeyError(
+                "A conservative prior has no posterior. Use confidence(), reliability() or values."
+            )
         if quantity is None:
             raise KeyError(f"There is no quantity {quoted(name)}. Try {listed(self._quantities)}.")
         return quantity
@@ -150,6 +156,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} to {self._data.describe()}; check: {self.check.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return display.render("html", self)
 
     @overload
     def reliability(self, mission: float) -> float: ...
@@ -166,7 +175,7 @@ class Fit:
         [0.5, 0.1]
         """
         return elementwise(
-            "mission", mission, lambda t: each(lambda x: self.predictive(x).cdf(0), t)
+            "mission", mission, lambda t: each(lambda x: self._solution.reliability(x)[0], t)
         )
 
     @overload
@@ -184,7 +193,7 @@ class Fit:
         1.000000e-18
         """
         return elementwise(
-            "mission", mission, lambda t: each(lambda x: self.predictive(x).sf(0), t)
+            "mission", mission, lambda t: each(lambda x: self._solution.reliability(x)[1], t)
         )
 
     @overload
@@ -201,7 +210,9 @@ class Fit:
         >>> round(fit.confidence(1e-3), 4)
         0.99
         """
-        return elementwise("target", target, lambda x: each(self._solution.confidence, x))
+        return elementwise(
+            "target", target, lambda t: each(lambda x: self._solution.confidence(x)[0], t)
+        )
 
     def predictive(self, mission: float) -> FailureCount:
         """The distribution of the number of failures in a coming mission.
@@ -260,7 +271,7 @@ class Fit:
         >>> fit.to_dict()["results"][0]["values"]["mean_time_to_failure"]
         'inf'
         """
-        return document(self._model._kind, self._record.questions.level, [self._result()])
+        return document_of_fits([self])
 
     @cached_property
     def idata(self) -> "xr.DataTree":
@@ -273,6 +284,8 @@ class Fit:
             if self._trace is not None and not self._too_large_for_pointwise:
                 rng = np.random.default_rng([self._record.seed, 1])
                 groups |= self._data.pointwise_groups(tree["posterior"].to_dataset(), rng)
+            if self._trace is not None:
+                groups |= self._model._prior_groups(tree["posterior"].to_dataset())
             for name, group in groups.items():
                 tree[name] = group
         return tree
@@ -310,6 +323,11 @@ class Fit:
 
     def _stored(self) -> storage.Stored:
         model = self._model
+        if not model.prior._reads_back:
+            raise InputError(
+                f"save: the prior {model.prior} has no text form, and saved fits hold no code. Use "
+                "one of SciPy's or PreliZ's named distributions, or keep to_dict() instead."
+            )
         return storage.Stored(
             model._kind, str(model.prior), model._prior_is_default, self._record, self.idata
         )

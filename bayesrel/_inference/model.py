@@ -4,14 +4,16 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._inference import extension, options
 from bayesrel._inference.check import Check, compare
-from bayesrel._inference.family import Data, Solution
+from bayesrel._inference.claims import Claim
+from bayesrel._inference.family import Data, Groups, Measure, Solution, TippingPoint
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
@@ -34,7 +36,7 @@ class Model[D: Data](ABC):
     _title: ClassVar[str]
     _layouts: ClassVar[tuple[Layout, ...]]
 
-    def __init__(self, prior: Prior | str | None = None) -> None:
+    def __init__(self, prior: Prior | str | Any = None) -> None:
         self._prior = jeffreys() if prior is None else as_prior(prior)
         self._prior_is_default = prior is None
 
@@ -54,10 +56,49 @@ class Model[D: Data](ABC):
     def _explicit_prior(self) -> Prior: ...
 
     @abstractmethod
-    def _prior_warnings(self) -> list[Notice]: ...
+    def _statement(self, data: D | None) -> tuple[str, list[str]]:
+        """The model in words, and its lines of symbols."""
 
     @abstractmethod
-    def _questions(self, mission: Any, target: Any, level: float) -> Questions: ...
+    def _prior_warnings(self, data: D | None) -> list[Notice]: ...
+
+    @abstractmethod
+    def _prior_notes(self) -> list[Notice]: ...
+
+    @abstractmethod
+    def _appraise(self, data: D, solution: Any, questions: Questions) -> list[Measure]:
+        """What the prior is worth, what it claimed, and how far it drives the posterior."""
+
+    @abstractmethod
+    def _tipping_points(self, data: D, claim: Claim) -> list[TippingPoint]: ...
+
+    @abstractmethod
+    def _prior_groups(self, posterior: "xr.Dataset") -> Groups:
+        """ArviZ's `log_prior`, if the prior has a density."""
+
+    @abstractmethod
+    def _missions_and_targets(
+        self, mission: Any, target: Any
+    ) -> tuple[tuple[float, ...], tuple[float, ...]]: ...
+
+    def _questions(
+        self, mission: Any, target: Any, level: float, confidence: Any, reliability: Any
+    ) -> Questions:
+        missions, targets = self._missions_and_targets(mission, target)
+        return Questions(
+            missions,
+            targets,
+            options.checked_level(level),
+            options.checked_requirement("confidence", confidence, targets),
+            options.checked_requirement("reliability", reliability, missions),
+        )
+
+    def _constructor(self) -> str:
+        """The Python that makes this model."""
+        return f"{type(self).__name__}({str(self.prior)!r})"
+
+    def _with_prior(self, prior: Any) -> Self:
+        return type(self)(prior)
 
     @abstractmethod
     def _from_table(self, table: Table) -> D: ...
@@ -105,6 +146,8 @@ class Model[D: Data](ABC):
         *,
         mission: ArrayLike | None = None,
         target: ArrayLike | None = None,
+        confidence: float | None = None,
+        reliability: float | None = None,
         level: float = options.DEFAULT_LEVEL,
         sample: bool = True,
         draws: int = options.DEFAULT_DRAWS,
@@ -122,6 +165,9 @@ class Model[D: Data](ABC):
             Lengths of time, or numbers of demands, whose reliability the summary reports.
         target
             Rates or probabilities X for which it reports ``P(parameter <= X)``.
+        confidence, reliability
+            What a claim needs of each target, and of each mission. The result then says whether
+            it holds, and under which prior it would stop holding.
         level
             The probability of the summary's central intervals.
         sample
@@ -146,7 +192,7 @@ class Model[D: Data](ABC):
         (0.716351, 'pass')
         """
         record = Record(
-            self._questions(mission, target, level),
+            self._questions(mission, target, level, confidence, reliability),
             sample=sample,
             draws=options.checked_draws(draws),
             seed=options.checked_seed(seed),
@@ -166,7 +212,7 @@ class Model[D: Data](ABC):
         if len(data) < rows:
             message = f"Left out {counted(rows - len(data), 'row')} in which nothing was run."
             record = replace(record, notes=(*record.notes, Notice("rows_dropped", message)))
-        if not record.sample:
+        if not (record.sample and solution.has_posterior):
             return Fit(self, data, solution, replace(record, check=Check("skipped")))
         if obstacle := solution.obstacle_to_sampling():
             return Fit(self, data, solution, replace(record, check=Check("skipped", (obstacle,))))
@@ -179,7 +225,8 @@ class Model[D: Data](ABC):
                 trace = sample_model(self.build(self._to_mapping(data)), record.draws, record.seed)
         except SamplerError as error:
             return Fit(self, data, solution, replace(record, check=Check("fail", (str(error),))))
-        check = compare(solution.tails_of_draws(trace["posterior"].to_dataset()), trace)
+        rng = np.random.default_rng([record.seed, 2])
+        check = compare(solution.tails_of_draws(trace["posterior"].to_dataset(), rng), trace)
         return Fit(self, data, solution, replace(record, check=check), trace)
 
     def _fit_extended(self, model: "pm.Model", record: Record) -> Fit:

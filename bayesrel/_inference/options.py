@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
+from bayesrel._inference.claims import Claim
 from bayesrel._tables.cells import CellError, one_or_many, to_amount, to_count
 from bayesrel._text import in_name, quoted
 
@@ -22,6 +23,16 @@ class Questions:
     missions: tuple[float, ...] = ()
     targets: tuple[float, ...] = ()
     level: float = DEFAULT_LEVEL
+    #: What a claim needs of each target and of each mission.
+    confidence: float | None = None
+    reliability: float | None = None
+
+    def claims(self, comparing: bool = False) -> list[Claim]:
+        """When priors are compared, a target is a claim even with no confidence given."""
+        confidence = self.confidence or (self.level if comparing else None)
+        claims = [Claim("confidence", x, confidence) for x in self.targets if confidence]
+        required = self.reliability
+        return claims + [Claim("reliability", t, required) for t in self.missions if required]
 
 
 def checked_number(name: str, value: object, whole: bool = False) -> float:
@@ -42,10 +53,20 @@ def checked_numbers(name: str, values: Any, whole: bool = False) -> tuple[float,
     return tuple(checked.values())
 
 
-def checked_level(level: object) -> float:
+def checked_level(level: object, name: str = "level") -> float:
     if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
-        raise InputError(f"level: {quoted(level)} is not between 0 and 1. For 95%, give 0.95.")
+        raise InputError(f"{name}: {quoted(level)} is not between 0 and 1. For 95%, give 0.95.")
     return float(level)
+
+
+def checked_requirement(name: str, level: object, subjects: tuple[float, ...]) -> float | None:
+    """The confidence or reliability that a claim needs, if one is given."""
+    if level is None:
+        return None
+    if not subjects:
+        subject = "target" if name == "confidence" else "mission"
+        raise InputError(f"{name}: it needs a {subject} to apply to. Give one, or leave it out.")
+    return checked_level(level, name)
 
 
 def _checked_integer(name: str, value: Any, low: int, high: int) -> int:

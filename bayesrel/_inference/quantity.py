@@ -133,7 +133,8 @@ class Parameter(Quantity):
         return self._posterior.scale.value(self._posterior.quantile(probability, upper))
 
     def _tail(self, x: Floats, above: bool) -> Floats:
-        return self._posterior.tails(self._posterior.scale.to_line(x))[above]
+        tail = self._posterior.tails(self._posterior.scale.to_line(x))[above]
+        return np.where(x < 0, float(above), tail)
 
 
 class Reliability(Quantity):
@@ -159,10 +160,11 @@ class Reliability(Quantity):
 
     @np.errstate(divide="ignore", over="ignore")
     def _tail(self, x: Floats, above: bool) -> Floats:
-        x = np.clip(x, 0, 1)
-        hazard = -(np.log(x) if self._surviving else np.log1p(-x)) / self._mission
+        inside = np.clip(x, 0, 1)
+        hazard = -(np.log(inside) if self._surviving else np.log1p(-inside)) / self._mission
         u = self._posterior.scale.from_hazard(hazard)
-        return self._posterior.tails(u)[above != self._surviving]
+        tails = self._posterior.strict_tails(u) if self._surviving else self._posterior.tails(u)
+        return np.where(x < 0, float(above), tails[above != self._surviving])
 
 
 class DrawnQuantity(Quantity):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._numerics.conjugate import normalised
 from bayesrel._numerics.logs import Floats
 from bayesrel.priors._resolve import ResolvedPrior
 
@@ -12,7 +11,7 @@ def draw_from_prior(
     prior: ResolvedPrior, rng: np.random.Generator, size: tuple[int, ...] | None = None
 ) -> Floats:
     """Points on the line, by inversion, which does not underflow for tiny shapes."""
-    distribution = normalised(prior.kernel())
+    distribution = prior.distribution
     if distribution is None:
         raise InputError(
             "prior: an improper prior cannot be simulated from. Use a proper one, such as "

@@ -6,17 +6,16 @@ the format. docs/formats.md describes it.
 
 import json
 import os
-import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesrel._errors import InputError, Notice
+from bayesrel._files import check_destination, write_atomically
 from bayesrel._inference.check import Check
 from bayesrel._inference.document import strict
 from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
-from bayesrel._text import printable
 from bayesrel._version import __version__
 
 if TYPE_CHECKING:
@@ -46,6 +45,8 @@ def _encode(stored: Stored) -> "xr.DataTree":
         "mission": record.questions.missions,
         "target": record.questions.targets,
         "level": record.questions.level,
+        "confidence": record.questions.confidence,
+        "reliability": record.questions.reliability,
         "sample": bool(record.sample),
         "draws": record.draws,
         "seed": record.seed,
@@ -68,7 +69,11 @@ def _decode(tree: "xr.DataTree") -> Stored:
     check = description["check"]
     record = Record(
         Questions(
-            tuple(description["mission"]), tuple(description["target"]), description["level"]
+            tuple(description["mission"]),
+            tuple(description["target"]),
+            description["level"],
+            description.get("confidence"),
+            description.get("reliability"),
         ),
         sample=description["sample"],
         draws=description["draws"],
@@ -89,29 +94,12 @@ def _decode(tree: "xr.DataTree") -> Stored:
     return Stored(description["kind"], prior, description["prior_is_default"], record, tree)
 
 
-def check_destination(path: str | os.PathLike[str]) -> Path:
-    """The file to write. Call this before any long work, so that a bad path costs nothing."""
-    destination, place = Path(os.path.realpath(path)), printable(os.fspath(path))
-    try:
-        if destination.exists() and not destination.is_file():
-            raise InputError(f"{place}: this is not an ordinary file. Give a name such as fit.nc.")
-        if not destination.parent.is_dir():
-            raise InputError(
-                f"{place}: its folder does not exist. Create it, or give another path."
-            )
-    except OSError as error:
-        raise InputError(f"{place}: {error.strerror}. Give another path.") from None
-    if not os.access(destination.parent, os.W_OK):
-        raise InputError(f"{place}: its folder cannot be written to. Give another path.")
-    return destination
-
-
 def write(
     path: str | os.PathLike[str], content: Stored | list[Stored], document: dict[str, Any]
 ) -> None:
     import xarray as xr
 
-    destination = check_destination(path)
+    check_destination(path)
     if isinstance(content, Stored):
         tree = _encode(content)
     else:
@@ -122,20 +110,7 @@ def write(
         "bayesrel_document": json.dumps(document),
     }
     # Built in memory: HDF5 does not recover from a full disk, and a plain write does.
-    image = tree.to_netcdf(engine="h5netcdf")
-    temporary = destination.with_name(f".bayesrel-{secrets.token_hex(8)}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            file.write(image)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(destination)
-    except OSError as error:
-        raise InputError(
-            f"{printable(os.fspath(path))}: {error.strerror}. Nothing was changed; save elsewhere."
-        ) from None
-    finally:
-        temporary.unlink(missing_ok=True)
+    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
 
 
 def read(path: str | os.PathLike[str]) -> Stored | list[Stored]:

@@ -103,7 +103,7 @@ class Stretch(Transform):
     def __init__(self, bounded: bool) -> None:
         self.bounded = bounded
 
-    def _map(self, z: Any, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
+    def map(self, z: Any, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
         """The point on the line, and the log of its derivative with respect to z."""
         centre, width, skew, lower, upper = inputs[-len(PARAMETERS) :]
         root = pt.sqrt(_SLOPE + z**2 / 4)
@@ -125,10 +125,10 @@ class Stretch(Transform):
         return u, log_slope + pt.log(span) - pt.softplus(y) - pt.softplus(-y)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self._map(value, inputs)[0]
+        return self.map(value, inputs)[0]
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return self._map(value, inputs)[1]
+        return self.map(value, inputs)[1]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         centre, width, skew, lower, upper = inputs[-len(PARAMETERS) :]

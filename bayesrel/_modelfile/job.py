@@ -7,11 +7,15 @@ from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._families import FAMILIES
-from bayesrel._inference import options, storage
+from bayesrel._files import check_destination
+from bayesrel._inference import options
+from bayesrel._inference.batch import fit_each
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._inference.model import Model
 from bayesrel._inference.record import Record
+from bayesrel._modelfile.planning import PLAN_INPUTS, execute_plan
+from bayesrel._planning.result import Plan
 from bayesrel._tables import Table, read_table
 from bayesrel._text import quoted
 
@@ -27,6 +31,8 @@ class Job:
     prior: Sequence[str] = ()
     mission: Sequence[Any] = ()
     target: Sequence[Any] = ()
+    confidence: float | None = None
+    reliability: float | None = None
     level: float = options.DEFAULT_LEVEL
     exact: bool = False
     draws: int = options.DEFAULT_DRAWS
@@ -34,6 +40,7 @@ class Job:
     column: Mapping[str, str] = field(default_factory=dict)
     by: str | None = None
     save: Path | None = None
+    report: Path | None = None
     json: bool = False
     #: How messages write an option's name.
     option_style: str = "--{}"
@@ -82,43 +89,40 @@ def _table(job: Job, model: Model[Any]) -> Table:
     return replace(table, option_style=job.option_style) if len(table) == 1 else table
 
 
-def execute(job: Job) -> Fit | Fits:
-    """Fit every group under every prior. All input is checked before anything is sampled."""
+def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
+    """Fit every group under every prior, or plan under each."""
+    check_outputs(job)
+    if job.kind in PLAN_INPUTS:
+        plans = execute_plan(job)
+        return plans[0] if len(plans) == 1 else plans
     family = FAMILIES[job.kind]
     models = [family(prior) for prior in job.prior] or [family()]
     record = Record(
-        models[0]._questions(job.mission, job.target, job.level),
+        models[0]._questions(job.mission, job.target, job.level, job.confidence, job.reliability),
         sample=not job.exact,
         draws=options.checked_draws(job.draws),
         seed=options.checked_seed(job.seed),
     )
+    if not (job.mission or job.target) and any(m.prior.name == "conservative" for m in models):
+        option = job.option_style.format
+        raise InputError(
+            f"{option('prior')}: a conservative prior has no posterior, only a worst case for each "
+            f"question. Give {option('target')} or {option('mission')}."
+        )
     table = _table(job, models[0])
-    if job.save is not None:
-        _check_save(job.save, job)
-
-    parts: dict[Any, Table] = {None: table} if job.by is None else {**table.groups("by")}
-    tasks = []
-    for group, part in parts.items():
-        data = models[0]._from_table(part)
-        for model in models:
-            try:
-                solution = model._solve(data)
-            except InputError as error:
-                raise (
-                    error if group is None else InputError(f"group {quoted(group)}, {error}")
-                ) from None
-            tasks.append(
-                (model, data, solution, replace(record, group=group).with_notices_of(part))
-            )
-    fits = [model._fit(data, solution, record) for model, data, solution, record in tasks]
+    fits = fit_each(models, {None: table} if job.by is None else table.groups("by"), record)
     return fits[0] if job.by is None and len(fits) == 1 else Fits(fits)
 
 
-def _check_save(save: Path, job: Job) -> None:
-    destination = storage.check_destination(save)
-    for source in (job.data, job.origin):
-        if source is not None and Path(source).resolve() == destination:
+def check_outputs(job: Job) -> None:
+    """Before any long work, so that a bad path costs nothing."""
+    taken = {Path(source).resolve(): "input" for source in (job.data, job.origin) if source}
+    for name, path in (("save", job.save), ("report", job.report)):
+        if path is None:
+            continue
+        if (destination := check_destination(path)) in taken:
             raise InputError(
-                f"{job.option_style.format('save')}: {quoted(save)} is this run's input and would "
-                "be overwritten. Give another name, such as fit.nc."
+                f"{job.option_style.format(name)}: {quoted(path)} is this run's "
+                f"{taken[destination]} and would be overwritten. Give another name."
             )
+        taken[destination] = "saved fit"

@@ -9,9 +9,8 @@ from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._families import FAMILIES
-from bayesrel._inference.fit import Fit
-from bayesrel._inference.fits import Fits, as_list
-from bayesrel._modelfile.job import Job, execute, parse_columns
+from bayesrel._modelfile.job import Job, parse_columns
+from bayesrel._modelfile.planning import PLAN_INPUTS
 from bayesrel._tables.textfile import read_text
 from bayesrel._text import listed, printable, quoted, suggestion
 
@@ -26,6 +25,8 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
     "prior": ((str,), True, 'a prior in quotes, such as "jeffreys", or a list of them'),
     "mission": (_NUMBER, True, "a number or a list of numbers"),
     "target": (_NUMBER, True, "a number or a list of numbers"),
+    "confidence": (_NUMBER, False, "a number between 0 and 1"),
+    "reliability": (_NUMBER, False, "a number between 0 and 1"),
     "level": (_NUMBER, False, "a number between 0 and 1"),
     "exact": ((bool,), False, "true or false"),
     "draws": (_NUMBER, False, "a whole number"),
@@ -33,6 +34,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
     "column": ((str,), True, 'a table such as { failures = "Ausfaelle" }'),
     "by": ((str,), False, "a column's header in quotes"),
     "save": ((str,), False, "a path in quotes"),
+    "report": ((str,), False, "a path in quotes"),
     "json": ((bool,), False, "true or false"),
 }
 
@@ -65,11 +67,12 @@ def _job(content: dict[str, Any], path: Path) -> Job:
             "Upgrade bayesrel."
         )
     kind = content.pop("kind", None)
-    if not isinstance(kind, str) or kind not in FAMILIES:
+    kinds = [*FAMILIES, *PLAN_INPUTS]
+    if kind not in kinds:
         cause = "it is missing" if kind is None else f"{quoted(kind)} is unknown"
-        raise InputError(f"key 'kind': {cause}. Choose from {listed(FAMILIES)}.")
+        raise InputError(f"key 'kind': {cause}. Choose from {listed(kinds)}.")
 
-    roles = [role for layout in FAMILIES[kind]._layouts for role in layout]
+    roles = PLAN_INPUTS.get(kind) or [role for layout in FAMILIES[kind]._layouts for role in layout]
     keys = {**dict.fromkeys(roles, _KEYS["mission"]), **_KEYS}
     if isinstance(renames := content.get("column"), dict):
         content["column"] = [f"{role}={header}" for role, header in renames.items()]
@@ -91,51 +94,9 @@ def _job(content: dict[str, Any], path: Path) -> Job:
         if "data" in settings:
             raise InputError("key 'table': it means the same as 'data'. Give one of them.")
         settings["data"] = settings.pop("table")
-    for key in settings.keys() & {"data", "save"}:
+    for key in settings.keys() & {"data", "save", "report"}:
         if "\0" in settings[key]:
             raise InputError(f"key {quoted(key)}: it holds a null character. Give a path.")
         settings[key] = path.parent / settings[key]
     settings["column"] = parse_columns(settings.get("column", []))
     return Job(kind, inline=inline, option_style="key '{}'", origin=path, **settings)
-
-
-def run(
-    path: str | os.PathLike[str],
-    *,
-    sample: bool | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-) -> Fit | Fits:
-    """Run a model file. Paths in it are relative to the file.
-
-    Parameters
-    ----------
-    path
-        A TOML file whose ``kind`` names a command, and whose other keys are its options.
-    sample, draws, seed
-        In place of the file's own settings.
-
-    Returns
-    -------
-    Fit or Fits
-        `Fits` if the file has ``by`` or more than one prior.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> import bayesrel as br
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "valve.toml")
-    ...     _ = path.write_text("kind = 'demand'\\nfailures = 2\\ndemands = 499")
-    ...     br.run(path, sample=False)["probability"].mean()
-    0.005
-    """
-    exact = None if sample is None else not sample
-    job = read_job(Path(path)).overridden(exact=exact, draws=draws, seed=seed)
-    with errors_in(path):
-        result = execute(job)
-    for fit in as_list(result):
-        fit._announce()
-    if job.save is not None:
-        result.save(job.save)
-    return result

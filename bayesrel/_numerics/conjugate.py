@@ -117,7 +117,7 @@ def _sd(log_mean: float, log_excess: float) -> float:
 def normalised(kernel: Kernel) -> ExactDistribution | None:
     """The distribution of a kernel, in closed form where there is one; None if it is improper."""
     open_below, open_above = kernel.lower == -math.inf, kernel.upper == math.inf
-    if kernel.precision == 0:
+    if kernel.precision == 0 and kernel.factor is None:
         if (open_below and kernel.power == 0) or (open_above and kernel.weight == 0):
             return None
         if open_below and open_above:

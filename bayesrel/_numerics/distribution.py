@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,8 @@ class Distribution(ABC):
     scale: Scale
     #: The ends of the support, on the line.
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    #: The points that have a probability of their own, with that probability.
+    atoms: Mapping[float, float] = {}
 
     @abstractmethod
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
@@ -57,6 +59,14 @@ class Distribution(ABC):
     def count_tail(self, count: float, mission: float, above: bool) -> float:
         """The predictive probability of at most `count` failures, or of more."""
 
+    def strict_tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
+        """P(U < u) and P(U >= u)."""
+        u = floats(u)
+        if not self.atoms:
+            return self.tails(u)
+        below, above = self.tails(np.nextafter(u, -math.inf))
+        return np.where(u == -math.inf, 0.0, below), np.where(u == -math.inf, 1.0, above)
+
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
         """The point on the line with this probability below it or, if `upper`, above it.
 
@@ -80,7 +90,7 @@ class Distribution(ABC):
         def surplus(log_time: float) -> float:
             return math.exp(self.log_reliability(math.exp(log_time))) - 0.5
 
-        if surplus(700) > 0:
+        if surplus(700) >= 0:
             return math.inf
         return math.exp(brentq(surplus, -700, 700, xtol=1e-13))
 

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +12,23 @@ from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.incomplete import count_tail_given
 from bayesrel._numerics.logs import Floats, floats, log_abs_expm1
 from bayesrel._numerics.quadrature import LogFunction, integrate, log_difference, panel_integrals
-from bayesrel._numerics.scales import Scale
+from bayesrel._numerics.scales import RATE, Scale
 
 #: Tails are resolved until they underflow.
 _DEPTH = 750.0
 #: Distances from the mode at which panels start: they span every width that a density can have.
 _LADDER = 2.0 ** np.arange(-200, 60)
+
+
+class Factor(Protocol):
+    """A density on the line that is known only as a function, and may have several peaks."""
+
+    @property
+    def landmarks(self) -> Floats:
+        """Points spread through its mass, so that no peak is missed."""
+
+    def __call__(self, u: Floats) -> Floats:
+        """The log density."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +37,7 @@ class Kernel:
 
         value**power * exp(-weight * H - precision * (log(value) - log_median)**2 / 2)
 
-    Every supported prior has this form and one peak, and the likelihood keeps both.
+    That has one peak, and the likelihood keeps its form. A `factor` multiplies it by any density.
     """
 
     scale: Scale
@@ -34,6 +47,7 @@ class Kernel:
     log_median: float = 0.0
     lower: float = -math.inf
     upper: float = math.inf
+    factor: Factor | None = None
 
     def after(self, failures: float, survived: float) -> "Kernel":
         return replace(self, power=self.power + failures, weight=self.weight + survived)
@@ -43,19 +57,39 @@ class Kernel:
         """The log density at u + step, relative to that at u."""
         change = self.scale.log_value_change(u, step)
         offset = self.scale.log_value(u) - self.log_median
-        return floats(
+        ratio = floats(
             (self.power - self.precision * (offset + change / 2)) * change
             - self.weight * self.scale.hazard_change(u, step)
         )
+        if self.factor is None:
+            return ratio
+        return ratio + (self.factor(u + step) - self.factor(floats(u)))
+
+    def landmarks(self) -> Floats:
+        """Points near every peak that a factor can bring: its own, and the likelihood's."""
+        if self.factor is None:
+            return np.empty(0)
+        points = self.factor.landmarks
+        if self.weight > 0:
+            likeliest = math.log(max(self.power, 1) / self.weight)
+            width = (1 / max(self.power, 1) + self.scale.jacobian_weight / self.weight) ** 0.5
+            points = np.append(points, likeliest + width * np.arange(-12, 13))
+        return np.unique(points[(self.lower < points) & (points < self.upper)])
 
     def peak(self) -> float:
         """The mode, found on ever finer grids."""
         low, high = max(self.lower, -3000), min(self.upper, 700)
-        best = low
-        for _ in range(14):
+        best = low if self.factor is None else float(np.median(self.factor.landmarks))
+        for attempt in range(14):
             grid = np.linspace(low, high, 65)
+            if self.factor is not None:
+                grid = np.union1d(grid, best if attempt else self.landmarks())
             index = int(np.argmax(self.log_ratio(best, grid - best)))
-            best, low, high = grid[index], grid[max(index - 1, 0)], grid[min(index + 1, 64)]
+            best, low, high = (
+                grid[index],
+                grid[max(index - 1, 0)],
+                grid[min(index + 1, len(grid) - 1)],
+            )
         return float(best)
 
 
@@ -77,7 +111,8 @@ class NumericalDistribution(ExactDistribution):
         )
         drop = -np.minimum(self._log_ratio(left), self._log_ratio(right))
         first = max(int(np.argmax((drop > 0.1) | (np.maximum(-left, right) < _LADDER))) - 1, 0)
-        self._start_edges = np.unique(np.concatenate([left[first:], [0], right[first:]]))
+        edges = [left[first:], floats([0]), right[first:], kernel.landmarks() - self.mode]
+        self._start_edges = np.unique(np.concatenate(edges))
 
         integral = integrate(self._log_ratio, self._start_edges, _DEPTH)
         self.error = integral.relative_error
@@ -137,9 +172,27 @@ class NumericalDistribution(ExactDistribution):
         below, above = self._mass_before[panel] + before, self._mass_after[panel + 1] + after
         return below / (below + above), above / (below + above)
 
+    def _has_moment(self, order: int) -> bool:
+        """Whether E[value**order] is finite, from the slope of the density far out on the line."""
+        if self.bounds[order > 0] not in (-math.inf, math.inf):
+            return True
+        if order > 0 and self.scale is not RATE:
+            return True
+        if self._kernel.factor is None:
+            return order > 0 or self._kernel.precision > 0 or self._kernel.power > -order
+        ends = self._kernel.factor(math.copysign(1, order) * floats([1e4, 2e4]))
+        if ends[1] == -math.inf or (order > 0 and self._kernel.weight > 0):
+            return True
+        fall = (ends[0] - ends[1]) / 1e4 - math.copysign(self._kernel.power, order)
+        return bool(fall > abs(order) + 1e-6)
+
     def moments(self) -> tuple[float, float]:
-        sd = self._sd(self._log_value, lambda step: self.scale.log_value_change(self.mode, step))
-        return math.exp(self._log_mean(self._log_value)), sd
+        if not self._has_moment(1):
+            return math.inf, math.inf
+        mean = math.exp(self._log_mean(self._log_value))
+        if not self._has_moment(2):
+            return mean, math.inf
+        return mean, self._sd(self._log_value, partial(self.scale.log_value_change, self.mode))
 
     def log_reliability(self, mission: float) -> float:
         direct = self._log_mean(lambda step: self._log_survival(mission, step))
@@ -156,8 +209,7 @@ class NumericalDistribution(ExactDistribution):
         return self._sd(lambda step: self._log_survival(mission, step), log_change)
 
     def mean_reciprocal(self) -> float:
-        kernel = self._kernel
-        if kernel.lower == -math.inf and kernel.precision == 0 and kernel.power <= 1:
+        if not self._has_moment(-1):
             return math.inf
         return math.exp(self._log_mean(lambda step: -self._log_value(step)))
 

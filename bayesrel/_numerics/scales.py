@@ -26,6 +26,8 @@ class Scale(ABC):
     #: The parameter's name in results, and the name of its position on the line.
     name: str
     line_name: str
+    #: The name of its conjugate prior.
+    conjugate: str
     #: j in d(value)/du = value * exp(-j H).
     jacobian_weight: float
 
@@ -67,6 +69,7 @@ class Scale(ABC):
 class _Rate(Scale):
     name = "rate"
     line_name = "log_rate"
+    conjugate = "gamma"
     jacobian_weight = 0.0
 
     @np.errstate(divide="ignore")
@@ -99,6 +102,7 @@ class _Rate(Scale):
 class _Probability(Scale):
     name = "probability"
     line_name = "log_odds"
+    conjugate = "beta"
     jacobian_weight = 1.0
 
     def to_line(self, value: ArrayLike) -> Floats:

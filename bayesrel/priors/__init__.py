@@ -1,5 +1,7 @@
 """Priors. Each function here is also text: ``gamma(2, 1e4)`` and ``"gamma(2, 1e4)"`` are one prior.
 
+A model also takes any continuous PreliZ or frozen SciPy distribution as its prior.
+
 Examples
 --------
 >>> import bayesrel as br
@@ -8,25 +10,42 @@ True
 """
 
 from bayesrel.priors._catalogue import (
-    Prior,
     beta,
+    between,
+    conservative,
     exponential,
+    fixed,
     flat,
     gamma,
+    gumbel,
     jeffreys,
     lognormal,
     loguniform,
+    noninformative,
+    normal,
     uniform,
+    weibull,
 )
+from bayesrel.priors._mixtures import mixture, perfect
+from bayesrel.priors._prior import Prior
 
 __all__ = [
     "Prior",
     "beta",
+    "between",
+    "conservative",
     "exponential",
+    "fixed",
     "flat",
     "gamma",
+    "gumbel",
     "jeffreys",
     "lognormal",
     "loguniform",
+    "mixture",
+    "noninformative",
+    "normal",
+    "perfect",
     "uniform",
+    "weibull",
 ]

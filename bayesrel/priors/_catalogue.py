@@ -1,67 +1,20 @@
-"""The priors, as plain checked data."""
-
-import numbers
-from dataclasses import dataclass, field
+"""The priors that are one distribution each."""
 
 from bayesrel._errors import InputError
-from bayesrel._text import lossless, number, quoted
+from bayesrel._text import number
+from bayesrel.priors._prior import MAGNITUDE, PROPER_FRACTION, SHAPE, Prior, parameter
 
-_SHAPE = (1e-12, 1e15)
-_MAGNITUDE = (1e-100, 1e100)
 _ERROR_FACTOR = (1 + 1e-6, 1e6)
 
 
-@dataclass(frozen=True, repr=False)
-class Prior:
-    """A prior's name and parameters. Make one with the functions of `bayesrel.priors`.
-
-    Examples
-    --------
-    >>> from bayesrel import priors
-    >>> str(priors.lognormal(median=1e-6, error_factor=10))
-    'lognormal(median=1e-6, error_factor=10)'
-    """
-
-    name: str
-    _parameters: tuple[tuple[str, float], ...] = ()
-    #: The user's own spelling, which results repeat.
-    _text: str | None = field(default=None, compare=False)
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters by name."""
-        return dict(self._parameters)
-
-    def __repr__(self) -> str:
-        if self._text is not None:
-            return self._text
-        named = self.name == "lognormal"
-        arguments = [(f"{key}=" if named else "") + lossless(v) for key, v in self._parameters]
-        return f"{self.name}({', '.join(arguments)})" if arguments else self.name
-
-
-def _parameter(
-    name: str, value: object, limits: tuple[float, float], zero: bool = False
-) -> tuple[str, float]:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {quoted(value)}.")
-    low, high = limits
-    if not (low <= float(value) <= high or (zero and value == 0)):
-        raise InputError(
-            f"{name} must be {'0 or ' if zero else ''}from {number(low)} to {number(high)}, "
-            f"not {number(float(value))}."
-        )
-    return name, float(value) + 0.0
-
-
-def _bounded(name: str, lower: float, upper: float, zero: bool) -> Prior:
-    bounds = (_parameter("lower", lower, _MAGNITUDE, zero), _parameter("upper", upper, _MAGNITUDE))
+def _bounded(name: str, lower: float, upper: float, zero: bool, *rest: tuple[str, float]) -> Prior:
+    bounds = (parameter("lower", lower, MAGNITUDE, zero), parameter("upper", upper, MAGNITUDE))
     if lower * (1 + 1e-6) > upper:
         raise InputError(
             f"lower ({number(lower)}) must be below upper ({number(upper)}), by at least one part "
             "in a million."
         )
-    return Prior(name, bounds)
+    return Prior(name, (*bounds, *rest))
 
 
 def jeffreys() -> Prior:
@@ -104,7 +57,7 @@ def gamma(a: float, b: float) -> Prior:
     gamma(1.53, 10.63)
     """
     return Prior(
-        "gamma", (_parameter("a", a, _SHAPE, zero=True), _parameter("b", b, _MAGNITUDE, zero=True))
+        "gamma", (parameter("a", a, SHAPE, zero=True), parameter("b", b, MAGNITUDE, zero=True))
     )
 
 
@@ -121,7 +74,7 @@ def beta(a: float, b: float) -> Prior:
     >>> beta(2.07, 3520)
     beta(2.07, 3520)
     """
-    return Prior("beta", (_parameter("a", a, _SHAPE), _parameter("b", b, _SHAPE)))
+    return Prior("beta", (parameter("a", a, SHAPE), parameter("b", b, SHAPE)))
 
 
 def exponential(rate: float) -> Prior:
@@ -132,7 +85,7 @@ def exponential(rate: float) -> Prior:
     >>> exponential(1000)
     exponential(1000)
     """
-    return Prior("exponential", (_parameter("rate", rate, _MAGNITUDE),))
+    return Prior("exponential", (parameter("rate", rate, MAGNITUDE),))
 
 
 def uniform(lower: float, upper: float) -> Prior:
@@ -184,9 +137,132 @@ def lognormal(
     if tuple(given) not in {("median", "error_factor"), ("mean", "error_factor"), ("mean", "sd")}:
         raise InputError("give median and error_factor, mean and error_factor, or mean and sd.")
     parameters = tuple(
-        _parameter(key, value, _ERROR_FACTOR if key == "error_factor" else _MAGNITUDE)
+        parameter(key, value, _ERROR_FACTOR if key == "error_factor" else MAGNITUDE)
         for key, value in given.items()
     )
     if "sd" in given:
-        _parameter("sd / mean", given["sd"] / given["mean"], (1e-6, 1e15))
+        parameter("sd / mean", given["sd"] / given["mean"], (1e-6, 1e15))
     return Prior("lognormal", parameters)
+
+
+def noninformative(mean: float) -> Prior:
+    """Atwood's constrained noninformative prior: as near to Jeffreys' as a given mean allows.
+
+    For a rate it is Gamma(1/2, 1 / (2 mean)). For a probability its density is proportional to
+    ``exp(c p) / sqrt(p (1 - p))``, and the beta prior with that mean and variance stands for it.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> br.FailureRate(br.priors.noninformative(mean=1e-4))
+    FailureRate(prior=noninformative(mean=0.0001) = gamma(0.5, 5000))
+    """
+    return Prior("noninformative", (parameter("mean", mean, (1e-99, 1e99)),))
+
+
+def between(lower: float, upper: float, mass: float = 0.9) -> Prior:
+    """The gamma or beta prior with ``(1 - mass) / 2`` below `lower` and as much above `upper`.
+
+    Examples
+    --------
+    >>> between(1e-5, 1e-3)
+    between(1e-5, 0.001, mass=0.9)
+    """
+    return _bounded("between", lower, upper, False, parameter("mass", mass, PROPER_FRACTION))
+
+
+def fixed(x: float) -> Prior:
+    """Certainty that the rate or probability is x, which no data can change.
+
+    Examples
+    --------
+    >>> fixed(1e-3)
+    fixed(0.001)
+    """
+    return Prior("fixed", (parameter("x", x, MAGNITUDE, zero=True),))
+
+
+def _by_moments(name: str, mean: float, sd: float) -> Prior:
+    given = (parameter("mean", mean, (-1e100, 1e100)), parameter("sd", sd, MAGNITUDE))
+    if sd < 1e-6 * abs(mean):
+        raise InputError("sd must be at least a millionth of the mean. For less, use fixed(x).")
+    return Prior(name, given)
+
+
+def normal(*, mean: float, sd: float) -> Prior:
+    """The normal density, cut off at 0 (for a probability, at 1 too) and renormalised.
+
+    Examples
+    --------
+    >>> normal(mean=0.01, sd=0.002)
+    normal(mean=0.01, sd=0.002)
+    """
+    return _by_moments("normal", mean, sd)
+
+
+def gumbel(*, mean: float, sd: float) -> Prior:
+    """The largest-value law ``P(X <= x) = exp(-exp(-(x - mode) / scale))``, cut off like `normal`.
+
+    Its scale is ``sd * sqrt(6) / pi``, and its mode is ``mean - 0.5772 * scale``.
+
+    Examples
+    --------
+    >>> gumbel(mean=0.01, sd=0.002)
+    gumbel(mean=0.01, sd=0.002)
+    """
+    return _by_moments("gumbel", mean, sd)
+
+
+def weibull(*, shape: float, scale: float) -> Prior:
+    """``P(X > x) = exp(-(x / scale)**shape)``. For a probability it is cut off at 1.
+
+    Examples
+    --------
+    >>> weibull(shape=1.5, scale=0.01)
+    weibull(shape=1.5, scale=0.01)
+    """
+    given = (parameter("shape", shape, (0.05, 1e6)), parameter("scale", scale, MAGNITUDE))
+    return Prior("weibull", given)
+
+
+def conservative(
+    *,
+    goal: float | None = None,
+    confidence: float | None = None,
+    floor: float | None = None,
+    perfect: float | None = None,
+) -> Prior:
+    """Not one prior but all that fit a statement. Each result is the worst that any of them gives.
+
+    With L the likelihood, the least confidence in a target at or above the goal is
+    ``confidence * L(x1) / (confidence * L(x1) + (1 - confidence) * L(x2))``, where x1 is the less
+    likely of floor and goal, and x2 the likeliest value at or above the target.
+
+    Parameters
+    ----------
+    goal, confidence
+        Before the data, ``P(parameter <= goal) = confidence``.
+    floor
+        The parameter is surely at least this; 0 if left out.
+    perfect
+        In place of the others: the probability that the parameter is 0.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> model = br.FailureOnDemand(br.priors.conservative(goal=1e-4, confidence=0.9, floor=1e-6))
+    >>> round(model.fit({"failures": 0, "demands": 1000}, target=1e-3).confidence(1e-3), 7)
+    0.9567986
+    """
+    if perfect is not None and (goal, confidence, floor) == (None, None, None):
+        return Prior("conservative", (parameter("perfect", perfect, PROPER_FRACTION),))
+    if goal is None or confidence is None or perfect is not None:
+        raise InputError("give goal, confidence and optionally floor, or give perfect alone.")
+    given = (
+        parameter("goal", goal, MAGNITUDE, zero=True),
+        parameter("confidence", confidence, PROPER_FRACTION),
+        parameter("floor", 0 if floor is None else floor, MAGNITUDE, zero=True),
+    )
+    if floor is not None and floor > goal:
+        raise InputError(f"floor ({number(floor)}) must not be above goal ({number(goal)}).")
+    return Prior("conservative", given)

@@ -1,15 +1,18 @@
-"""Priors from text."""
+"""Priors from text and from objects."""
 
 import inspect
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._expressions import parse_call
+from bayesrel._expressions import Argument, Call, parse_call
 from bayesrel._text import quoted, suggestion
 from bayesrel.priors import _catalogue as catalogue
-from bayesrel.priors._catalogue import Prior
+from bayesrel.priors import _foreign as foreign
+from bayesrel.priors._mixtures import mixture, perfect
+from bayesrel.priors._prior import Prior
 
 _FORMS: dict[str, tuple[Callable[..., Prior], str]] = {
     "jeffreys": (catalogue.jeffreys, "jeffreys"),
@@ -20,38 +23,77 @@ _FORMS: dict[str, tuple[Callable[..., Prior], str]] = {
     "lognormal": (catalogue.lognormal, "lognormal(median=M, error_factor=F)"),
     "uniform": (catalogue.uniform, "uniform(lower, upper)"),
     "loguniform": (catalogue.loguniform, "loguniform(lower, upper)"),
+    "noninformative": (catalogue.noninformative, "noninformative(mean=M)"),
+    "between": (catalogue.between, "between(lower, upper, mass=0.9)"),
+    "fixed": (catalogue.fixed, "fixed(x)"),
+    "normal": (catalogue.normal, "normal(mean=M, sd=S)"),
+    "gumbel": (catalogue.gumbel, "gumbel(mean=M, sd=S)"),
+    "weibull": (catalogue.weibull, "weibull(shape=K, scale=S)"),
+    "mixture": (mixture, "mixture([0.8, 0.2], [PRIOR, PRIOR])"),
+    "perfect": (perfect, "perfect(P, otherwise=PRIOR)"),
+    "conservative": (catalogue.conservative, "conservative(goal=G, confidence=C, floor=F)"),
 }
-_CHOICES = "Choose from " + ", ".join(usage for _, usage in _FORMS.values()) + "."
+CHOICES = ", ".join(usage for _, usage in _FORMS.values())
 
 
-def as_prior(prior: object) -> Prior:
-    """The prior that an object or a text stands for."""
-    if isinstance(prior, Prior):
-        prior = str(prior)  # Checks one that was not made by the catalogue's functions.
-    if prior is catalogue.jeffreys or prior is catalogue.flat:
-        return prior()
-    if not isinstance(prior, str):
-        raise InputError(
-            f"prior {quoted(prior)}: give text or a prior from bayesrel.priors. {_CHOICES}"
-        )
+def as_prior(given: object) -> Prior:
+    """The prior that an object or a text stands for. Errors name it."""
     try:
-        return _parse(prior)
+        prior = read_prior(given)
+        # Reading it back checks one that was made by hand, and that a saved fit will open.
+        return _parse(str(prior)) if prior._reads_back and not isinstance(given, str) else prior
     except InputError as error:
-        raise InputError(f"prior {quoted(prior)}: {error}") from None
+        name = given if isinstance(given, str | Prior | int | float) else type(given).__name__
+        raise InputError(f"prior {quoted(name)}: {error}") from None
+
+
+def read_prior(given: object) -> Prior:
+    if isinstance(given, Prior):
+        return given
+    if given is catalogue.jeffreys or given is catalogue.flat:
+        return given()
+    if isinstance(given, str):
+        return _parse(given)
+    if isinstance(given, Call):
+        return _from_call(given)
+    if (prior := foreign.from_object(given)) is None:
+        raise InputError(
+            "give text, a prior from bayesrel.priors, or a SciPy or PreliZ distribution. "
+            f"Choose from {CHOICES}."
+        )
+    return prior
+
+
+def _form(name: str) -> tuple[Callable[..., Prior], str]:
+    """The function of that name, and a sentence on how to write it."""
+    if (name := name.lower()) not in _FORMS:
+        raise InputError(f"unknown prior.{suggestion(name, _FORMS)} Choose from {CHOICES}.")
+    make, usage = _FORMS[name]
+    return make, f"Write it as {usage}" + (", with shape a and rate b." if name == "gamma" else ".")
 
 
 def _parse(text: str) -> Prior:
-    name = re.split(r"\W", text.strip(), maxsplit=1)[0].lower()
-    if name not in _FORMS:
-        raise InputError(f"unknown prior.{suggestion(name, _FORMS)} {_CHOICES}")
-    make, usage = _FORMS[name]
-    fix = f"Write it as {usage}" + (", with shape a and rate b." if name == "gamma" else ".")
+    name = re.split(r"\W", text.strip(), maxsplit=1)[0]
+    fix = f"Write it as {name}.NAME(...)." if name in foreign.LIBRARIES else _form(name)[1]
     try:
         call = parse_call(text)
     except InputError as error:
         raise InputError(f"{error} {fix}") from None
+    return replace(_from_call(call), _text=" ".join(text.split()))
+
+
+def _from_call(call: Call) -> Prior:
+    if call.name.partition(".")[0] in foreign.LIBRARIES:
+        return read_prior(foreign.from_call(call))
+    make, fix = _form(call.name)
     try:
-        inspect.signature(make).bind(*call.arguments, **call.keywords)
+        given = inspect.signature(make).bind(*call.arguments, **call.keywords).arguments
     except TypeError:
-        raise InputError(f"these are not the arguments of {name}. {fix}") from None
-    return replace(make(*call.arguments, **call.keywords), _text=" ".join(text.split()))
+        raise InputError(f"these are not the arguments of {call.name.lower()}. {fix}") from None
+
+    def value(key: str, argument: Argument) -> Any:
+        if isinstance(argument, Call) and key not in ("components", "otherwise"):
+            raise InputError(f"{quoted(argument.name)} is not a number. {fix}")
+        return argument
+
+    return make(**{key: value(key, argument) for key, argument in given.items()})

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,6 +85,14 @@ class Counts(Data):
         total = self.total_exposure if self.scale is RATE else int(self.total_exposure)
         failures = int(self.total_failures)
         return {"rows": len(self), "failures": failures, exposure_name(self.scale): total}
+
+    def columns(self) -> dict[str, list[Any]]:
+        # An interval is a row with one failure.
+        failures = [*self.failures.tolist(), *[1.0] * len(self.intervals)]
+        if not len(self.failures):
+            return {"interval": self.intervals.tolist()}
+        sizes = [*self.exposure.tolist(), *self.intervals.tolist()]
+        return {"failures": failures, exposure_name(self.scale): sizes}
 
     def warnings(self) -> list[Notice]:
         if self.total_exposure == 0:

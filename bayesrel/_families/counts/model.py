@@ -9,74 +9,128 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice
+from bayesrel._families.counts.appraisal import Appraisal, conjugate_parameters, is_conjugate
+from bayesrel._families.counts.conservative import ConservativeSolution, no_posterior
 from bayesrel._families.counts.data import Counts, draw_failures, exposure_name, line_draws
 from bayesrel._families.counts.solution import CountSolution, checked_target
+from bayesrel._families.counts.tipping import tipping_points
 from bayesrel._inference import options
+from bayesrel._inference.claims import Claim
 from bayesrel._inference.draws import DrawnDistribution
+from bayesrel._inference.family import Groups, Measure, Solution, TippingPoint
 from bayesrel._inference.model import Model
 from bayesrel._inference.progress import progress
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._inference.simulation import draw_from_prior
-from bayesrel._numerics.conjugate import normalised
 from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.logs import floats
 from bayesrel._numerics.scales import RATE, Scale
+from bayesrel._numerics.worst_case import PriorSet
 from bayesrel._tables import read_table
 from bayesrel._text import number, quoted
 from bayesrel.priors import Prior
-from bayesrel.priors._resolve import resolve, spelled_out
+from bayesrel.priors._resolve import MixedPrior, ResolvedPrior, SimplePrior, resolve
 
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
     import xarray as xr
 
+    from bayesrel._inference.mixture_variable import MixtureVariable
+    from bayesrel._inference.prior_variable import SimpleVariable
+
 
 class CountModel(Model[Counts]):
     _scale: ClassVar[Scale]
 
-    def __init__(self, prior: Prior | str | None = None) -> None:
+    def __init__(self, prior: Prior | str | Any = None) -> None:
         super().__init__(prior)
-        self._resolved = resolve(self.prior, self._scale)
+        self._explicit, self._meaning = resolve(self.prior, self._scale)
 
     @abstractmethod
     def _declare_likelihood(self, u: Any, variables: Mapping[str, Any]) -> None:
         """Add the observed variables to the current PyMC model, given the parameter's line."""
 
+    @property
+    def _resolved(self) -> ResolvedPrior:
+        return no_posterior() if isinstance(self._meaning, PriorSet) else self._meaning
+
     def _explicit_prior(self) -> Prior:
-        return spelled_out(self.prior, self._scale)
+        return self._explicit
 
-    def _prior_warnings(self) -> list[Notice]:
-        return self._resolved.warnings()
+    def _appraisal(self, data: Counts) -> Appraisal:
+        return Appraisal(None if isinstance(self._meaning, PriorSet) else self._meaning, data)
 
-    def _questions(self, mission: Any, target: Any, level: float) -> options.Questions:
-        return options.Questions(
-            options.checked_numbers("mission", mission, whole=self._scale is not RATE),
-            tuple(
-                checked_target(self._scale, x) for x in options.checked_numbers("target", target)
-            ),
-            options.checked_level(level),
-        )
+    def _prior_warnings(self, data: Counts | None) -> list[Notice]:
+        if isinstance(self._meaning, PriorSet):
+            return []
+        conflict = [] if data is None else self._appraisal(data).warnings()
+        return [*self._meaning.warnings(), *conflict]
 
-    def _solve(self, data: Counts) -> CountSolution:
-        kernel, failures = self._resolved.kernel(), data.total_failures
+    def _prior_notes(self) -> list[Notice]:
+        if self._scale is RATE or all(x.name != "noninformative" for x in self.prior._nested()):
+            return []
+        message = "The noninformative prior is the beta with the mean and variance of Atwood's."
+        return [Notice("prior_approximated", message)]
+
+    def _appraise(self, data: Counts, solution: Any, questions: options.Questions) -> list[Measure]:
+        posterior = solution.posterior if solution.has_posterior else None
+        return self._appraisal(data).measures(posterior, questions)
+
+    def _tipping_points(self, data: Counts, claim: Claim) -> list[TippingPoint]:
+        prior = self._meaning
+        # No gamma or beta prior is anything like one with a point mass.
+        if isinstance(prior, PriorSet) or (prior.distribution and prior.distribution.atoms):
+            return []
+        start = conjugate_parameters(prior)
+        return [] if start is None else tipping_points(start, not is_conjugate(prior), data, claim)
+
+    def _prior_groups(self, posterior: "xr.Dataset") -> Groups:
+        import xarray as xr
+
+        density = self._resolved.log_density_of_value(line_draws(self._scale, posterior))
+        if density is None:
+            return {}
+        name = self._scale.name
+        return {"log_prior": xr.Dataset({name: posterior[name].copy(data=density)})}
+
+    def _missions_and_targets(
+        self, mission: Any, target: Any
+    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        missions = options.checked_numbers("mission", mission, whole=self._scale is not RATE)
+        targets = options.checked_numbers("target", target)
+        return missions, tuple(checked_target(self._scale, x) for x in targets)
+
+    def _after(self, failures: float, exposure: float) -> Solution:
+        """The solution for these totals, without the evidence of any one table."""
+        return self._solve(Counts(self._scale, floats([failures]), floats([exposure])))
+
+    def _solve(self, data: Counts) -> CountSolution | ConservativeSolution:
+        prior, failures = self._meaning, data.total_failures
         survived = float(self._scale.survived(failures, data.total_exposure))
-        posterior = normalised(kernel.after(failures, survived))
-        if posterior is None:
+        if isinstance(prior, PriorSet):
+            return ConservativeSolution(prior.after(failures, survived))
+        posterior = prior.after(failures, survived)
+        if posterior is None and prior.distribution is None:
             lacking, way_out = (
                 ("failure", "Use jeffreys, or a gamma prior whose shape a is above 0.")
-                if kernel.power + failures == 0
+                if self._explicit.parameters["a"] + failures == 0
                 else ("exposure", "Give some exposure, or a gamma prior whose rate b is above 0.")
             )
             raise InputError(
                 f"{data.place}: with no {lacking}, the posterior under the prior "
                 f"{quoted(self.prior)} is improper. {way_out}"
             )
-
-        return CountSolution(posterior, partial(self._log_evidence, data, posterior))
+        if posterior is None:
+            raise InputError(
+                f"{data.place}: the prior {quoted(self.prior)} rules out {data.describe()}. Give "
+                "a prior that allows what was seen."
+            )
+        mixed = prior if isinstance(prior, MixedPrior) else None
+        return CountSolution(posterior, partial(self._log_evidence, data, posterior), mixed)
 
     def _log_evidence(self, data: Counts, posterior: ExactDistribution) -> float | None:
-        prior = normalised(self._resolved.kernel())
+        prior = self._resolved.distribution
         if prior is None:
             return None
         if data.total_failures == 0:
@@ -86,14 +140,23 @@ class CountModel(Model[Counts]):
     def _solve_from_draws(self, posterior: "xr.Dataset") -> CountSolution:
         return CountSolution(DrawnDistribution(self._scale, line_draws(self._scale, posterior)))
 
-    def _blueprint(self, data: Counts, solution: CountSolution, reduced: bool) -> Blueprint:
+    def _variable(self, data: Counts, solution: Any) -> "SimpleVariable | MixtureVariable":
+        prior = self._resolved
         with progress("Loading PyMC"):
-            import pymc as pm
+            from bayesrel._inference.mixture_variable import MixtureVariable
+            from bayesrel._inference.prior_variable import SimpleVariable
 
-            from bayesrel._inference import prior_variable, stretch
+        posterior, failures = solution.posterior, data.total_failures
+        if isinstance(prior, SimplePrior):
+            if prior.density != "fixed":
+                return SimpleVariable(prior, posterior)
+            prior = MixedPrior(self._scale, (1.0,), (prior,), (str(self.prior),))
+            posterior = prior.distribution
+        survived = float(self._scale.survived(failures, data.total_exposure))
+        return MixtureVariable(prior, posterior, failures, survived)
 
-        posterior = solution.posterior
-        bounded = stretch.is_bounded(posterior)
+    def _blueprint(self, data: Counts, solution: Any, reduced: bool) -> Blueprint:
+        variable = self._variable(data, solution)
         rows = data.pooled() if reduced else data
         columns = {
             "observed_failures": (rows.failures.astype(np.int64), "row"),
@@ -102,14 +165,16 @@ class CountModel(Model[Counts]):
         }
         columns = {name: column for name, column in columns.items() if len(column[0])}
         inputs = {
-            **prior_variable.prior_inputs(self._resolved),
-            **prior_variable.stretch_inputs(posterior),
+            **variable.prior_inputs(),
+            **variable.stretch_inputs(),
             **{name: values for name, (values, _) in columns.items()},
         }
 
         def build() -> "pm.Model":
+            import pymc as pm
+
             with pm.Model(coords=rows.coordinates(), model=None) as model:
-                u = prior_variable.declare_prior(self._resolved, bounded, inputs)
+                u = variable.declare(inputs)
                 variables = {
                     name: pm.Data(name, values, dims=dimension)
                     for name, (values, dimension) in columns.items()
@@ -117,7 +182,7 @@ class CountModel(Model[Counts]):
                 self._declare_likelihood(u, variables)
             return model
 
-        structure = (type(self), self._resolved.density, bounded, len(rows.failures), len(rows))
+        structure = (type(self), variable.structure, len(rows.failures), len(rows))
         return Blueprint(structure, inputs, build)
 
     def _counts(self, failures: Any, intervals: Any, exposures: Mapping[Any, Any]) -> Counts:
@@ -136,14 +201,20 @@ class CountModel(Model[Counts]):
         return self._counts(failures, intervals, idata["constant_data"].data_vars)
 
     def _from_pymc(self, model: "pm.Model") -> Counts:
-        from bayesrel._inference.prior_variable import is_declared_by
-
-        if not is_declared_by(self._resolved, model):
+        """The data of a model, once it is known to have the prior that the result will claim."""
+        data = {variable.name: variable.get_value() for variable in model.data_vars}
+        # Any posterior serves, as the prior's own inputs do not depend on it.
+        stand_in = self._resolved.distribution or self._resolved.after(1, 1)
+        empty = Counts(self._scale, floats([]), floats([]))
+        variable = self._variable(empty, CountSolution(stand_in or no_posterior()))
+        if not (
+            variable.free_variable in [(u.name, u.owner.op.name) for u in model.free_RVs]
+            and all(np.array_equal(data.get(k, []), v) for k, v in variable.prior_inputs().items())
+        ):
             raise InputError(
                 f"model: it does not come from build() of {self!r}. Pass it to the fit() of the "
                 "model that built it."
             )
-        data = {variable.name: variable.get_value() for variable in model.data_vars}
         return self._counts(data.get("observed_failures"), data.get("observed_interval"), data)
 
     def _to_mapping(self, data: Counts) -> Mapping[str, Any]:

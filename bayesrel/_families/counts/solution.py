@@ -10,7 +10,8 @@ import numpy as np
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.data import line_draws
-from bayesrel._inference.check import Tails
+from bayesrel._inference.check import Tails, spread_ties
+from bayesrel._inference.claims import Chance
 from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Line, Solution
 from bayesrel._inference.options import Questions, checked_number
@@ -18,8 +19,11 @@ from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
 from bayesrel._numerics.distribution import Distribution, ExactDistribution
+from bayesrel._numerics.logs import Floats
+from bayesrel._numerics.mixture import Mixture, PointMass
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._text import counted, in_name, listed, lossless, number
+from bayesrel.priors._resolve import MixedPrior
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +31,35 @@ if TYPE_CHECKING:
 #: How many counts the table of predicted failures lists for a mission.
 _LISTED_COUNTS = 20
 _ENOUGH_DRAWS = 25
+#: Draws of a rate or probability beyond these points of the line are as good as 0, and as 1.
+_UNDERFLOW, _NEAR_ONE = -700.0, 30.0
+
+
+def checked_mission(scale: Scale, mission: object) -> float:
+    return checked_number("mission", mission, whole=scale is not RATE)
+
+
+def span(scale: Scale, mission: float) -> str:
+    return number(mission) if scale is RATE else counted(mission, "demand")
+
+
+def _conjugate_text(posterior: Distribution) -> str | None:
+    if not isinstance(posterior, GammaDistribution | BetaDistribution):
+        return None
+    return f"{posterior.scale.conjugate}({lossless(posterior.a)}, {lossless(posterior.b)})"
+
+
+def _closed_form(posterior: Distribution) -> str | None:
+    """The posterior in the grammar of priors, if it can be written so."""
+    if isinstance(posterior, PointMass):
+        return f"fixed({number(posterior.moments()[0], 14)})"
+    if not isinstance(posterior, Mixture):
+        return _conjugate_text(posterior)
+    pairs = zip(posterior.weights.tolist(), posterior.components, strict=True)
+    weights, parts = zip(*((lossless(w), _closed_form(x)) for w, x in pairs if w), strict=True)
+    if None in parts or len(parts) == 1:
+        return None if None in parts else str(parts[0])
+    return f"mixture([{', '.join(weights)}], [{', '.join(parts)}])"
 
 
 def checked_target(scale: Scale, target: object) -> float:
@@ -36,13 +69,28 @@ def checked_target(scale: Scale, target: object) -> float:
     return value
 
 
+def _is_too_narrow(posterior: Distribution) -> bool:
+    if isinstance(posterior, Mixture):
+        pairs = zip(posterior.weights, posterior.components, strict=True)
+        return any(weight > 1e-12 and _is_too_narrow(part) for weight, part in pairs)
+    if posterior.atoms:
+        return False
+    lower, upper = posterior.quantile([0.25, 0.75])
+    return not upper - lower > 2e-12 * max(abs(upper), 1)
+
+
 class CountSolution(Solution):
     def __init__(
-        self, posterior: Distribution, log_evidence: Callable[[], float | None] | None = None
+        self,
+        posterior: Distribution,
+        log_evidence: Callable[[], float | None] | None = None,
+        mixed: MixedPrior | None = None,
     ) -> None:
-        self.posterior, self._scale, self._log_evidence = posterior, posterior.scale, log_evidence
+        self._mixed, self.parameter = mixed, posterior.scale.name
+        self.parameter_label = f"failure {self.parameter}"
+        self.posterior, self.scale, self._log_evidence = posterior, posterior.scale, log_evidence
         self.source = "exact" if isinstance(posterior, ExactDistribution) else "sampled"
-        self.own_variables = (self._scale.name, self._scale.line_name)
+        self.own_variables = (self.scale.name, self.scale.line_name, "prior_state")
         self._parameter = Parameter(posterior, self.source)
 
     def _mission_quantity(self, mission: float, surviving: bool) -> Quantity:
@@ -52,30 +100,52 @@ class CountSolution(Solution):
         certain.source = self.source
         return certain
 
-    def _checked_mission(self, mission: object) -> float:
-        return checked_number("mission", mission, whole=self._scale is not RATE)
-
     def quantity_names(self, questions: Questions) -> list[str]:
         kinds = ("reliability", "unreliability")
         names = [f"{kind}[{in_name(t)}]" for t in questions.missions for kind in kinds]
-        return [self._scale.name, *names]
+        return [self.scale.name, *names]
 
     def quantity(self, name: str) -> Quantity | None:
-        if name == self._scale.name:
+        if name == self.scale.name:
             return self._parameter
         if match := re.fullmatch(r"(un)?reliability\[(.+)\]", name):
-            return self._mission_quantity(self._checked_mission(match[2]), surviving=not match[1])
+            return self._mission_quantity(checked_mission(self.scale, match[2]), not match[1])
         return None
 
-    def confidence(self, target: float) -> float:
-        return self._parameter.cdf(checked_target(self._scale, target))
+    def confidence(self, target: float) -> Chance:
+        u = self.scale.to_line(checked_target(self.scale, target))
+        return Chance(*map(float, self.posterior.tails(u)))
+
+    def reliability(self, mission: float) -> Chance:
+        mission = checked_mission(self.scale, mission)
+        log_reliability = self.posterior.log_reliability(mission) if mission else 0.0
+        return Chance(math.exp(log_reliability), 0.0 - math.expm1(log_reliability))
+
+    def _components(self) -> list[dict[str, Any]]:
+        if self._mixed is None or not isinstance(self.posterior, Mixture):
+            return []
+        return [
+            {
+                "prior": self._mixed.texts[k],
+                "prior_weight": self._mixed.weights[k],
+                "posterior_weight": float(self.posterior.weights[k]),
+                "posterior": _closed_form(part) if self.posterior.weights[k] else None,
+            }
+            for k, part in enumerate(self.posterior.components)
+        ]
+
+    def _perfection(self) -> Chance | None:
+        """The posterior probability of never failing, if the prior allowed that."""
+        if self._mixed is None or -math.inf not in self._mixed.distribution.atoms:
+            return None
+        return self.confidence(0)
 
     def predictive(self, mission: float) -> FailureCount:
-        return FailureCount(self.posterior, self._checked_mission(mission), self.source)
+        return FailureCount(self.posterior, checked_mission(self.scale, mission), self.source)
 
     @cached_property
     def _times(self) -> dict[str, float | None]:
-        if self._scale is not RATE:
+        if self.scale is not RATE:
             return {}
         mean = self.posterior.mean_reciprocal()
         return {
@@ -84,9 +154,13 @@ class CountSolution(Solution):
         }
 
     def values(self, questions: Questions) -> dict[str, float | None]:
-        confidences = {f"confidence[{in_name(x)}]": self.confidence(x) for x in questions.targets}
+        values = {f"confidence[{in_name(x)}]": self.confidence(x)[0] for x in questions.targets}
+        for k, row in enumerate(self._components(), 1):
+            values[f"weight[{k}]"] = row["posterior_weight"]
+        if perfection := self._perfection():
+            values["perfection"] = perfection.probability
         evidence = self._log_evidence() if self._log_evidence else None
-        return {**confidences, **self._times, "log_evidence": evidence}
+        return {**values, **self._times, "log_evidence": evidence}
 
     def tables(self, questions: Questions) -> dict[str, list[dict[str, Any]]]:
         summaries, probabilities = [], []
@@ -101,28 +175,36 @@ class CountSolution(Solution):
             for k in np.unique(np.linspace(first, row["upper"], _LISTED_COUNTS).round()).tolist():
                 chances = {"probability": count.pmf(k), "at_most": count.cdf(k)}
                 probabilities.append({"mission": mission, "failures": int(k), **chances})
-        return {"predicted_failures": summaries, "failure_probabilities": probabilities}
+        tables = {"predicted_failures": summaries, "failure_probabilities": probabilities}
+        return tables | ({"components": self._components()} if self._mixed else {})
 
     def lines(self, questions: Questions) -> list[Line]:
-        name, parameter = self._scale.name, self._parameter
-        if self._scale is RATE:
-            lines = [Line("Failure rate", parameter)]
-        else:
-            lines = [Line("Failure probability", parameter, self._mission_quantity(1, True))]
+        name, parameter, atoms = self.scale.name, self._parameter, self.posterior.atoms
+        at_an_end, discrete = any(map(math.isinf, atoms)), math.fsum(atoms.values()) > 1 - 1e-15
+        success = None if self.scale is RATE else self._mission_quantity(1, True)
+        lines = [Line(f"Failure {name}", parameter, success, attained=at_an_end)]
         for mission in questions.missions:
-            span = number(mission) if self._scale is RATE else counted(mission, "demand")
+            over = span(self.scale, mission)
             surviving, failing = (self._mission_quantity(mission, s) for s in (True, False))
-            lines.append(Line(f"Reliability over {span}", surviving, failing))
+            lines.append(Line(f"Reliability over {over}", surviving, failing, attained=at_an_end))
             count = self.predictive(mission)
             shown = count if count._has_interval(questions.level) else count.mean()
-            lines.append(Line(f"Failures in {span}", shown, headline=False))
+            lines.append(Line(f"Failures in {over}", shown, headline=False))
         for target in questions.targets:
             label = f"Confidence that {name} <= {number(target)}"
             below, above = parameter.cdf(target), parameter.sf(target)
             if self.source == "sampled" and 0 in (below, above):
                 lines.append(Line(label, "in every draw" if below else "in no draw"))
             else:
-                lines.append(Line(label, below, above))
+                lines.append(Line(label, below, above, attained=discrete and not at_an_end))
+        if perfection := self._perfection():
+            refuted = -math.inf not in atoms
+            lines.append(Line("Probability of perfection", *perfection, attained=refuted))
+        if not perfection or len(self._components()) > 2:
+            weights = [row["posterior_weight"] for row in self._components()]
+            for k, weight in enumerate(weights):
+                rest = math.fsum(weights[:k] + weights[k + 1 :])
+                lines.append(Line(f"Weight of component {k + 1}", weight, rest))
         for key, time in self._times.items():
             label = f"{key.split('_')[0].capitalize()} time to next failure"
             lines.append(Line(label, math.nan if time is None else time, headline=False))
@@ -130,9 +212,7 @@ class CountSolution(Solution):
 
     def method(self) -> dict[str, Any]:
         posterior = self.posterior
-        if isinstance(posterior, GammaDistribution | BetaDistribution):
-            family = "gamma" if self._scale is RATE else "beta"
-            text = f"{family}({lossless(posterior.a)}, {lossless(posterior.b)})"
+        if text := _closed_form(posterior):
             return {"name": "conjugate", "posterior": text}
         if isinstance(posterior, ExactDistribution):
             return {"name": "quadrature", "relative_error": posterior.error}
@@ -144,7 +224,7 @@ class CountSolution(Solution):
             return []
         support = {
             **{
-                f"confidence[{in_name(x)}]": posterior.draws_beyond(float(self._scale.to_line(x)))
+                f"confidence[{in_name(x)}]": posterior.draws_beyond(float(self.scale.to_line(x)))
                 for x in questions.targets
             },
             **{
@@ -167,6 +247,11 @@ class CountSolution(Solution):
                 "The mean time to the next failure is infinite, as the posterior allows rates "
                 "near zero. Quote the median."
             )
+            if self.posterior.atoms.get(-math.inf, 0) >= 0.5:
+                message = (
+                    "The mean and median time to the next failure are infinite, as it is at least "
+                    "as likely as not that none will ever come. Quote a reliability."
+                )
             notes.append(Notice("infinite_mean", message))
         for mission in questions.missions:
             if not self.predictive(mission)._has_interval(questions.level):
@@ -176,7 +261,8 @@ class CountSolution(Solution):
                 )
                 notes.append(Notice("count_beyond_limit", message))
         smallest = self._parameter.interval(questions.level)[0]
-        if smallest < 1e-300 or self._times.get("median_time_to_failure") == math.inf:
+        beyond = smallest < 1e-300 or self._times.get("median_time_to_failure") == math.inf
+        if beyond and -math.inf not in self.posterior.atoms:
             message = (
                 "The posterior reaches below 1e-300, where figures are written as 0 and their "
                 "reciprocals as infinite. That comes from the prior's small shape."
@@ -184,18 +270,48 @@ class CountSolution(Solution):
             notes.append(Notice("beyond_float_range", message))
         return notes
 
-    def tails_of_draws(self, posterior: "xr.Dataset") -> Mapping[str, Tails]:
-        u = line_draws(self._scale, posterior)
+    def tails_of_draws(
+        self, posterior: "xr.Dataset", rng: np.random.Generator
+    ) -> Mapping[str, Tails]:
+        u = line_draws(self.scale, posterior)
+        if isinstance(self.posterior, Mixture):
+            return self._tails_in_mixture(self.posterior, u, posterior, rng)
         if not np.isfinite(self.posterior.bounds).any():
-            return {self._scale.name: self.posterior.tails(u)}
+            return {self.scale.name: self.posterior.tails(u)}
         # A draw that rounding has put on a bound is not an impossible one.
         slack = 2 * np.abs(np.spacing(u))
         below, above = self.posterior.tails(u + slack)[0], self.posterior.tails(u - slack)[1]
-        return {self._scale.name: (below, above)}
+        return {self.scale.name: (below, above)}
+
+    def _tails_in_mixture(
+        self, mixture: Mixture, u: Floats, posterior: "xr.Dataset", rng: np.random.Generator
+    ) -> Mapping[str, Tails]:
+        # Each draw stands for the span of the line that rounds to it.
+        on_line = self.scale.line_name in posterior
+        slack = 4 * np.spacing(np.abs(np.nan_to_num(u, posinf=0, neginf=0)) + 1)
+        low, high = u - slack, u + slack
+        if not on_line:
+            low, high = np.where(u < _UNDERFLOW, -math.inf, low), np.maximum(high, _UNDERFLOW)
+        if not on_line and self.scale is not RATE:
+            slack = 4e-16 * np.exp(np.minimum(u, _NEAR_ONE))
+            low = np.minimum(low - slack, _NEAR_ONE)
+            high = np.where(u > _NEAR_ONE, math.inf, high + slack)
+        tails = {self.scale.name: spread_ties(mixture.tails(high), mixture.strict_tails(low), rng)}
+        if "component" in posterior:
+            k = posterior["component"].to_numpy().astype(int)
+            below = np.append(0, np.cumsum(mixture.weights))
+            above = np.append(np.cumsum(mixture.weights[::-1])[::-1], 0)
+            steps = (below[k], above[k]), (below[k - 1], above[k - 1])
+            tails["component"] = spread_ties(*steps, rng)
+        return tails
+
+    def checked_distribution(self) -> tuple[str, Distribution]:
+        return self.parameter, self.posterior
 
     def obstacle_to_sampling(self) -> str | None:
-        lower, upper = self.posterior.quantile([0.25, 0.75])
-        if upper - lower > 2e-12 * max(abs(upper), 1):
+        if isinstance(self.posterior, PointMass):
+            return f"Nothing was sampled: the prior fixes the {self.parameter}, whatever the data."
+        if not _is_too_narrow(self.posterior):
             return None
         return (
             "Nothing was sampled: the data press the posterior against a bound of the prior, into "

@@ -1,0 +1,51 @@
+"""From options to a result, and from a result to the screen and to files."""
+
+import json
+import shlex
+import sys
+from typing import Any
+
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._modelfile.job import Job, execute, parse_columns
+from bayesrel._planning.result import document_of_plans
+from bayesrel._report.answer import Result, parts
+from bayesrel._running import write_outputs
+
+CHECK_FAILED = 3
+_INLINE = ("failures", "exposure", "demands", "shape", "rate")
+
+
+def with_options(job: Job, given: dict[str, Any]) -> Job:
+    """A job with the options that the user typed. Click gives None or () for the rest."""
+    typed = {k: v for k, v in given.items() if v is not None and v != ()}
+    inline = {key: typed.pop(key) for key in _INLINE if key in typed}
+    column = {**job.column, **parse_columns(typed.pop("column", ()))}
+    return job.overridden(inline=inline or None, column=column, **typed)
+
+
+def carry_out(kind: str, given: dict[str, Any]) -> int:
+    job = with_options(Job(kind), given)
+    return deliver(execute(job), job)
+
+
+def deliver(result: Result, job: Job) -> int:
+    """Print and save a result, and give the exit status."""
+    from bayesrel._report import terminal
+
+    fits, plans = parts(result)
+    command = ["bayesrel", *sys.argv[1:]]
+    if job.kind != "show" and job.seed is None and any(fit.check.draws for fit in fits):
+        command += ["--seed", str(fits[0]._record.seed)]
+    try:
+        if job.json:
+            is_fit = isinstance(result, Fit | Fits)
+            content = Fits(fits).to_dict() if is_fit else document_of_plans(plans)
+            print(json.dumps(content, indent=2, allow_nan=False))
+        else:
+            terminal.show(result)
+        terminal.show_warnings(result)
+    finally:
+        # A reader that closes the pipe early must not cost the fit.
+        write_outputs(result, job, shlex.join(command))
+    return CHECK_FAILED if any(fit.check.verdict == "fail" for fit in fits) else 0

@@ -1,0 +1,77 @@
+"""The planning commands."""
+
+from typing import Any
+
+import click
+
+from bayesrel._cli import options
+from bayesrel._cli.delivery import carry_out
+
+
+def _number(name: str, metavar: str, text: str) -> options.Decorator:
+    # Collected, so that one given twice is refused and not silently replaced.
+    return click.option(name, metavar=metavar, multiple=True, help=text)
+
+
+_failures = _number(
+    "--failures", "K", "In all: seen, if something has been run, or else allowed (default 0)."
+)
+_shared = options.together(
+    _failures,
+    options.outputs,
+    click.option("--exact", is_flag=True, default=None, help="Plans are always exact."),
+)
+
+
+def _claim(target: str, mission: str) -> options.Decorator:
+    return options.together(
+        _number("--target", target, "Claim that the rate or probability is at most this."),
+        options.confidence,
+        _number("--mission", mission, "Or claim a reliability over this mission."),
+        options.reliability,
+        options.prior,
+    )
+
+
+@click.group()
+def plan() -> None:
+    """Find the testing, or the prior, that a claim needs."""
+
+
+@plan.command()
+@_claim("RATE", "T")
+@_number("--exposure", "T", "Operating time so far.")
+@_shared
+def rate(**given: Any) -> int:
+    """Find the operating time that a claim needs.
+
+    Example: bayesrel plan rate --target 1e-4 --confidence 0.95 --failures 2
+    """
+    return carry_out("plan rate", given)
+
+
+@plan.command()
+@_claim("P", "N")
+@_number("--demands", "N", "Demands so far.")
+@_shared
+def demand(**given: Any) -> int:
+    """Find the number of demands that a claim needs.
+
+    Example: bayesrel plan demand --target 1e-3 --confidence 0.99 --prior flat
+    """
+    return carry_out("plan demand", given)
+
+
+@plan.command()
+@_number("--exposure", "T", "Operating time so far.")
+@_number("--mission", "T", "The mission of the claim.")
+@options.reliability
+@_number("--shape", "A", "The gamma prior's shape, to find its rate.")
+@_number("--rate", "B", "Or its rate, to find its shape.")
+@_shared
+def prior(**given: Any) -> int:
+    """Find the gamma prior that a claim needs already.
+
+    Example: bayesrel plan prior --exposure 1000 --mission 1e6 --reliability 0.5 --shape 1
+    """
+    return carry_out("plan prior", given)

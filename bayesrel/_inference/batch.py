@@ -1,0 +1,102 @@
+"""Several fits in one go."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bayesrel._errors import InputError
+from bayesrel._inference import options
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._inference.model import Model
+from bayesrel._inference.record import Record
+from bayesrel._tables import Table, TableSource, read_table
+from bayesrel._text import quoted
+
+MAX_PRIORS = 100
+
+
+def fit_each(
+    models: Sequence[Model[Any]], tables: Mapping[Any, Table], record: Record
+) -> list[Fit]:
+    """Every group under every prior. All input is checked before anything is sampled."""
+    if len(models) > MAX_PRIORS:
+        raise InputError(f"prior: there are more than the limit of {MAX_PRIORS}. Give fewer.")
+    tasks = []
+    for group, table in tables.items():
+        data = models[0]._from_table(table)
+        for model in models:
+            try:
+                solution = model._solve(data)
+            except InputError as error:
+                raise (
+                    error if group is None else InputError(f"group {quoted(group)}, {error}")
+                ) from None
+            tasks.append(
+                (model, data, solution, replace(record, group=group).with_notices_of(table))
+            )
+    return [model._fit(data, solution, record) for model, data, solution, record in tasks]
+
+
+def compare_priors(
+    model: Model[Any],
+    data: TableSource,
+    priors: Iterable[Any],
+    *,
+    mission: ArrayLike | None = None,
+    target: ArrayLike | None = None,
+    confidence: float | None = None,
+    reliability: float | None = None,
+    level: float = options.DEFAULT_LEVEL,
+    sample: bool = True,
+    draws: int = options.DEFAULT_DRAWS,
+    seed: int | None = None,
+    column: Mapping[str, str] | None = None,
+) -> Fits:
+    """Fit the same data under each prior, to see how much of a claim is the prior's.
+
+    Parameters
+    ----------
+    model
+        The kind of model. Its own prior is used only if it is among `priors`.
+    priors
+        Priors, their texts, or SciPy or PreliZ distributions.
+    confidence
+        What a claim needs of each target; `level` if left out.
+    data, mission, target, reliability, level, sample, draws, seed, column
+        As for a model's ``fit``.
+
+    Returns
+    -------
+    Fits
+        One fit for each prior. Print it, or use its ``comparison()`` and ``conclusion``.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> fits = br.compare_priors(
+    ...     br.FailureRate(), {"failures": 0, "exposure": 1000}, ["flat", "jeffreys"],
+    ...     mission=1000, reliability=0.6, sample=False,
+    ... )
+    >>> fits.comparison()["reliability[1000]"].round(3).to_dict()
+    {'flat': 0.5, 'jeffreys': 0.707}
+    >>> fits.conclusion
+    'The claim (reliability over 1000 >= 0.6) fails under flat.'
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model: {quoted(model)} is not a model. Give one such as FailureRate().")
+    is_list = isinstance(priors, Iterable) and not isinstance(priors, str | Mapping)
+    if not (models := [model._with_prior(prior) for prior in priors] if is_list else []):
+        raise InputError('priors: give a list of them, such as ["flat", "jeffreys"].')
+    record = Record(
+        model._questions(mission, target, level, confidence, reliability),
+        sample=sample,
+        draws=options.checked_draws(draws),
+        seed=options.checked_seed(seed),
+    )
+    fits = fit_each(models, {None: read_table(data, model._layouts, column)}, record)
+    for fit in fits:
+        fit._announce(with_prior=True)
+    return Fits(fits)

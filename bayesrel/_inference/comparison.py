@@ -1,0 +1,153 @@
+"""Fits of the same data under several priors, side by side."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._inference.claims import Claim
+from bayesrel._inference.document import document
+from bayesrel._inference.family import Measure, TippingPoint
+from bayesrel._text import in_name, joined, number, probability
+
+if TYPE_CHECKING:
+    from bayesrel._inference.fit import Fit
+
+
+class Comparison:
+    """One group's fits. A single fit is a comparison too, for the sake of its claims."""
+
+    def __init__(self, fits: Sequence["Fit"]) -> None:
+        self.fits, self.group = fits, fits[0].group
+        self.priors = [str(fit.model.prior) for fit in fits]
+        self.questions = fits[0]._record.questions
+        self.parameter = fits[0]._solution.parameter
+        self.claims = self.questions.claims(comparing=len(fits) > 1)
+
+    @cached_property
+    def measures(self) -> list[list[Measure]]:
+        """For each prior, the same rows."""
+        evidence = [fit.values.get("log_evidence") for fit in self.fits]
+        proper = [value for value in evidence if value is not None]
+        rows = []
+        for fit, own in zip(self.fits, evidence, strict=True):
+            log_factor = own - max(proper) if own is not None and len(proper) > 1 else None
+            factor = None if log_factor is None else math.exp(log_factor)
+            rows.append(
+                [
+                    *fit.model._appraise(fit._data, fit._solution, self.questions),
+                    Measure("bayes_factor", "Bayes factor against the best", factor),
+                ]
+            )
+        return rows
+
+    def verdicts(self, claim: Claim) -> list[bool]:
+        return [claim.is_met(fit._solution.chance(claim)) for fit in self.fits]
+
+    @cached_property
+    def tipping_points(self) -> dict[Claim, list[list[TippingPoint]]]:
+        """For each claim and prior. An extended model's likelihood is not the family's."""
+        return {
+            claim: [
+                [] if fit._record.extended else fit.model._tipping_points(fit._data, claim)
+                for fit in self.fits
+            ]
+            for claim in self.claims
+        }
+
+    def _verdict_sentence(self, claim: Claim) -> str:
+        verdicts = self.verdicts(claim)
+        start = f"The claim ({claim.describe(self.parameter)})"
+        if all(verdicts) or not any(verdicts):
+            scope = "every prior" if len(self.fits) > 1 else self.priors[0]
+            return f"{start} {'holds' if verdicts[0] else 'fails'} under {scope}."
+        failing = [prior for prior, holds in zip(self.priors, verdicts, strict=True) if not holds]
+        return f"{start} fails under {joined(failing)}."
+
+    def conclusions(self, named: bool = False) -> list[str]:
+        prefix = f"{self.group}: " if named and self.group is not None else ""
+        return [prefix + sentence for sentence in self._sentences()]
+
+    def _sentences(self) -> list[str]:
+        if self.claims:
+            return [self._verdict_sentence(claim) for claim in self.claims]
+        if len(self.fits) == 1:
+            return []
+        if not self.questions.missions:
+            return ["No claim was tested: give a target, or a mission and a reliability."]
+        mission = self.questions.missions[0]
+        ranked = sorted(
+            (
+                (fit._solution.reliability(mission), prior)
+                for fit, prior in zip(self.fits, self.priors, strict=True)
+            ),
+            key=lambda pair: (pair[0].probability, -pair[0].complement),
+        )
+        (least, worst), (most, best) = ranked[0], ranked[-1]
+        return [
+            f"Reliability over {number(mission)} is at least {probability(*least)} under every "
+            f"prior: the least under {worst}, and the most, {probability(*most)}, under {best}."
+        ]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each prior."""
+        rows = []
+        for index, fit in enumerate(self.fits):
+            solution, row = fit._solution, dict[str, Any]()
+            row |= {} if self.group is None else {"group": self.group}
+            row |= {"prior": self.priors[index], "posterior": solution.method().get("posterior")}
+            figures = (
+                fit[self.parameter]._row(self.questions.level) if self.parameter in fit else {}
+            )
+            row |= {key: figures.get(key) for key in ("mean", "median", "lower", "upper")}
+            for t in self.questions.missions:
+                row[f"reliability[{in_name(t)}]"] = solution.reliability(t).probability
+            for x in self.questions.targets:
+                row[f"confidence[{in_name(x)}]"] = solution.confidence(x).probability
+            row |= {measure.key: measure.value for measure in self.measures[index]}
+            row |= {f"holds: {c.name}": c.is_met(solution.chance(c)) for c in self.claims}
+            rows.append({**row, "check": fit.check.verdict})
+        return rows
+
+    def additions(self, index: int) -> dict[str, Any]:
+        """What one fit's result gains from the comparison."""
+        added: dict[str, Any] = {}
+        if len(self.fits) > 1:
+            added["comparison"] = {measure.key: measure.value for measure in self.measures[index]}
+        if self.claims:
+            solution = self.fits[index]._solution
+            added["claims"] = [
+                {
+                    "name": claim.name,
+                    "required": claim.required,
+                    "reached": solution.chance(claim).probability,
+                    "holds": claim.is_met(solution.chance(claim)),
+                    "tipping_points": [asdict(point) for point in points[index]],
+                }
+                for claim, points in self.tipping_points.items()
+            ]
+        return added
+
+
+def comparisons(fits: Sequence["Fit"]) -> list[Comparison]:
+    return [Comparison(list(part)) for _, part in itertools.groupby(fits, lambda fit: fit.group)]
+
+
+def document_of_fits(
+    fits: Sequence["Fit"], parts: Sequence[Comparison] | None = None
+) -> dict[str, Any]:
+    parts = parts or comparisons(fits)
+    results = (
+        fit._result() | part.additions(index)
+        for part in parts
+        for index, fit in enumerate(part.fits)
+    )
+    content = document(fits[0].model._kind, fits[0]._record.questions.level, results)
+    conclusions = [
+        {**({} if part.group is None else {"group": part.group}), "sentence": sentence}
+        for part in parts
+        for sentence in part.conclusions()
+    ]
+    return content | ({"conclusions": conclusions} if conclusions else {})

@@ -1,0 +1,46 @@
+"""Plans, as a command line or a model file describes them."""
+
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._errors import InputError
+from bayesrel._families.demand import FailureOnDemand
+from bayesrel._families.rate import FailureRate
+from bayesrel._planning.prior import needed_prior
+from bayesrel._planning.result import Plan
+from bayesrel._planning.testing import one_claim, plan_test
+
+if TYPE_CHECKING:
+    from bayesrel._modelfile.job import Job
+
+#: The numbers that each kind of plan takes in place of a table.
+PLAN_INPUTS = {
+    "plan rate": ("failures", "exposure"),
+    "plan demand": ("failures", "demands"),
+    "plan prior": ("failures", "exposure", "shape", "rate"),
+}
+
+
+def execute_plan(job: "Job") -> list[Plan]:
+    """One plan for each prior."""
+    option = job.option_style.format
+    unused = ["data", "by", "column", "save"]
+    unused += ["prior", "target", "confidence"] if job.kind == "plan prior" else []
+    for name in unused:
+        if getattr(job, name):
+            raise InputError(f"{option(name)}: {job.kind} does not use it. Leave it out.")
+
+    def one(name: str, values: Any) -> Any:
+        if len(values) > 1:
+            raise InputError(f"{option(name)}: a plan takes one value. Give it once.")
+        return values[0] if values else None
+
+    given = {name: one(name, job.inline.get(name, ())) for name in PLAN_INPUTS[job.kind]}
+    failures = given.pop("failures") or 0
+    mission, target = one("mission", job.mission), one("target", job.target)
+    if job.kind == "plan prior":
+        exposure, shape, rate = given.values()
+        return [needed_prior(exposure, mission, job.reliability, shape, rate, failures)]
+    family = FailureRate if job.kind == "plan rate" else FailureOnDemand
+    models = [family(prior) for prior in job.prior] or [family()]
+    claim = one_claim(models[0], target, job.confidence, mission, job.reliability)
+    return [plan_test(model, claim, failures, *given.values()) for model in models]

@@ -1,0 +1,1 @@
+"""Test planning: how much testing a claim needs, or which prior."""

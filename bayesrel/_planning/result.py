@@ -1,0 +1,94 @@
+"""The answer to a planning question."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._errors import BayesrelWarning, Notice
+from bayesrel._inference import display
+from bayesrel._inference.check import Check
+from bayesrel._inference.claims import Claim
+from bayesrel._inference.document import document
+from bayesrel._inference.options import DEFAULT_LEVEL
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrel._families.counts.model import CountModel
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan:
+    """What a claim needs, as `plan` or `plan_prior` gives it. ``plan[name]`` is one of its values.
+
+    Attributes
+    ----------
+    values
+        ``total``, ``further`` and ``pass_probability``; or, from `plan_prior`, ``prior_shape``,
+        ``prior_rate``, ``prior_reliability`` and ``prior_median_time``. None is undefined.
+    warnings
+        Each with a ``code`` and a ``message``; ``unreachable`` says why a claim is out of reach.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> br.plan(br.FailureOnDemand("flat"), target=1e-3, confidence=0.99)["total"]
+    4602
+    """
+
+    values: Mapping[str, float | None]
+    warnings: tuple[Notice, ...]
+    _notes: tuple[Notice, ...]
+    _claim: Claim
+    #: The failures in all, and the exposure or demands already run.
+    _data: Mapping[str, float]
+    #: The model planned for or, from `plan_prior`, that of the prior found, if one was.
+    _model: "CountModel | None"
+    _stopping_rule: Sequence[Mapping[str, Any]] = field(default=())
+
+    def __getitem__(self, name: str) -> float | None:
+        return self.values[name]
+
+    def __repr__(self) -> str:
+        return f"<Plan: {dict(self.values)}>"
+
+    def __str__(self) -> str:
+        return display.render("text", self)
+
+    def _repr_html_(self) -> str:
+        return display.render("html", self)
+
+    def table(self) -> "pd.DataFrame":
+        """The stopping rule: the test that each number of failures in all would call for."""
+        import pandas as pd
+
+        columns = ["failures", "total", "further", "pass_probability"]
+        return pd.DataFrame(list(self._stopping_rule), columns=columns).set_index("failures")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return document_of_plans([self])
+
+    def _announce(self) -> None:
+        for warning in self.warnings:
+            warnings.warn(warning.message, BayesrelWarning, stacklevel=3)
+
+    def _result(self) -> dict[str, Any]:
+        model = self._model
+        return {
+            "prior": model and str(model.prior),
+            "resolved_prior": model and str(model._explicit_prior()),
+            "claim": {"name": self._claim.name, "required": self._claim.required},
+            "data": dict(self._data),
+            "quantities": {},
+            "values": dict(self.values),
+            "tables": {"stopping_rule": self._stopping_rule} if self._stopping_rule else {},
+            "check": asdict(Check("skipped")),
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "notes": [asdict(note) for note in self._notes],
+        }
+
+
+def document_of_plans(plans: Sequence[Plan]) -> dict[str, Any]:
+    return document("plan", DEFAULT_LEVEL, (plan._result() for plan in plans))

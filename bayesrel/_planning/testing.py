@@ -1,0 +1,143 @@
+"""How much testing a claim needs."""
+
+import math
+from typing import Any
+
+from bayesrel._errors import InputError, Notice
+from bayesrel._families.counts.data import Counts, exposure_name
+from bayesrel._families.counts.model import CountModel
+from bayesrel._inference.claims import Claim
+from bayesrel._inference.options import DEFAULT_LEVEL, checked_number
+from bayesrel._numerics.logs import floats
+from bayesrel._numerics.scales import RATE
+from bayesrel._planning.result import Plan
+from bayesrel._planning.search import UnreachableError, least_exposure
+from bayesrel._text import counted, quoted
+
+#: The stopping rule goes on for this many failures beyond those asked about.
+_MORE_FAILURES = 5
+
+
+def plan(
+    model: CountModel,
+    *,
+    target: float | None = None,
+    confidence: float | None = None,
+    mission: float | None = None,
+    reliability: float | None = None,
+    failures: int = 0,
+    exposure: float | None = None,
+    demands: int | None = None,
+) -> Plan:
+    """The least exposure, or number of demands, after which a claim holds.
+
+    Under Gamma(a, b), with k failures in all, a target X at confidence C needs the exposure
+    ``gammaincinv(a + k, C) / X - b``, and a reliability R over t needs
+    ``t / (R**(-1 / (a + k)) - 1) - b``. Any other prior is solved for numerically.
+
+    Parameters
+    ----------
+    model
+        A `FailureRate` or `FailureOnDemand`, with its prior.
+    target, confidence
+        The claim that ``P(parameter <= target) >= confidence``.
+    mission, reliability
+        Or the claim that the predictive reliability over the mission is at least this.
+    failures
+        In all: those seen, if something has been run, or else those that the test allows.
+    exposure, demands
+        What has been run already.
+
+    Returns
+    -------
+    Plan
+        Its ``total`` is infinite, with a warning that says why, if no test is long enough.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> plan = br.plan(br.FailureRate(), target=1e-4, confidence=0.95, failures=2, exposure=2e4)
+    >>> round(plan["total"]), round(plan["further"])
+    (55352, 35352)
+    """
+    if not isinstance(model, CountModel):
+        raise InputError(
+            f"model: {quoted(model)} cannot be planned for. Give a FailureRate() or a "
+            "FailureOnDemand()."
+        )
+    sizes, size = {"exposure": exposure, "demands": demands}, exposure_name(model._scale)
+    run = sizes.pop(size)
+    for name in (name for name, value in sizes.items() if value is not None):
+        raise InputError(f"{name}: it does not belong to this model. Give {size}.")
+    result = plan_test(
+        model, one_claim(model, target, confidence, mission, reliability), failures, run
+    )
+    result._announce()
+    return result
+
+
+def one_claim(
+    model: CountModel, target: Any, confidence: Any, mission: Any, reliability: Any
+) -> Claim:
+    questions = model._questions(mission, target, DEFAULT_LEVEL, confidence, reliability)
+    claims = questions.claims()
+    if len(claims) != 1 or len(questions.missions + questions.targets) != 1:
+        raise InputError(
+            "a plan needs one claim. Give a target and a confidence, or a mission and a "
+            "reliability."
+        )
+    return claims[0]
+
+
+def plan_test(model: CountModel, claim: Claim, failures: object, run: object) -> Plan:
+    is_rate, size = model._scale is RATE, exposure_name(model._scale)
+    asked = int(checked_number("failures", failures, whole=True))
+    done = checked_number(size, 0 if run is None else run, whole=not is_rate)
+    done = done if is_rate else int(done)
+    seen = asked if done else 0
+    if seen > done and not is_rate:
+        raise InputError(
+            f"failures: {counted(seen, 'failure')} cannot occur in {counted(done, 'demand')}. The "
+            "demands must include the failed ones."
+        )
+    so_far = Counts(model._scale, floats([seen]), floats([done]))
+    try:
+        now = model._solve(so_far)
+    except InputError:
+        now = None
+
+    counts = range(seen, max(asked + 1, seen + _MORE_FAILURES + 1))
+    rows, warnings = {}, model._prior_warnings(so_far if now else None)
+    for k in sorted({*counts[: _MORE_FAILURES + 1], *counts[-_MORE_FAILURES:]}):
+        try:
+            total = least_exposure(model, claim, k)
+        except UnreachableError as reason:
+            total = math.inf
+            if k == asked:
+                message = f"No amount of testing supports this claim. {reason}"
+                warnings.append(Notice("unreachable", message))
+        except InputError:
+            if k == asked:
+                raise
+            continue
+        # A demand that fails is itself a further demand.
+        further = max(total - done, 0 if is_rate else k - seen)
+        passing = None
+        if now is not None and now.has_posterior and further < math.inf:
+            passing = now.predictive(further).cdf(k - seen)
+        rows[k] = {"total": total, "further": further, "pass_probability": passing}
+
+    notes = model._prior_notes()
+    if model._prior_is_default:
+        notes.insert(0, Notice("default_prior", f"No prior was given: used {model.prior}."))
+    if rows[asked]["pass_probability"] is not None and seen:
+        message = (
+            f"The chance of passing takes {counted(seen, 'failure')} as seen in what has been run."
+        )
+        notes.append(Notice("failures_seen", message))
+    elif now is None:
+        message = "The chance of passing is left out, as it needs a proper prior or some data."
+        notes.append(Notice("no_pass_probability", message))
+    rule = [{"failures": k, **row} for k, row in rows.items()]
+    data = {"failures": asked, size: done}
+    return Plan(rows[asked], tuple(warnings), tuple(notes), claim, data, model, rule)

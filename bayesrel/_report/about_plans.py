@@ -1,0 +1,100 @@
+"""Test plans."""
+
+import math
+from collections.abc import Sequence
+
+from bayesrel._planning.result import Plan
+from bayesrel._report import about_fits
+from bayesrel._report.blocks import Fact, Facts, Grid, Title
+from bayesrel._text import counted, figure, number, probability
+
+_PRIOR_LABELS = {
+    "prior_shape": "Shape: its worth in failures",
+    "prior_rate": "Rate: its worth in exposure",
+    "prior_reliability": "Its reliability before the test",
+    "prior_median_time": "Its median time to failure",
+}
+
+
+def _amount(value: float | None) -> str:
+    """Rounded up, so that a test of the printed length is long enough."""
+    if value is None or value == math.inf:
+        return "unreachable"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if value == 0:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 5)
+    rounded = math.ceil(value / unit * (1 - 1e-12)) * unit
+    return f"{rounded:,.12g}" if 1 <= rounded < 1e12 else number(rounded, 6)
+
+
+def _size(plan: Plan, value: float | None) -> str:
+    if "demands" in plan._data:
+        return f"{_amount(value)} demand{'' if value == 1 else 's'}"
+    return f"exposure {_amount(value)}"
+
+
+def _claim(plan: Plan) -> str:
+    return plan._claim.describe("probability" if "demands" in plan._data else "rate")
+
+
+def _chance(value: float | None) -> str:
+    return "-" if value is None else "1" if value == 1 else probability(value, 1 - value)
+
+
+def blocks(plans: Sequence[Plan]) -> list[Title | Grid | Facts]:
+    first = plans[0]
+    if "total" not in first.values:
+        rows = [
+            [label, "-" if first[key] is None else figure(first.values[key] or 0, 8)]
+            for key, label in _PRIOR_LABELS.items()
+        ]
+        failures, run = first._data.values()
+        data = f"{counted(failures, 'failure')} in exposure {number(run)}"
+        return [
+            Title("Prior needed", f" for {_claim(first)}, after {data}"),
+            Grid([["", ""], *rows]),
+        ]
+
+    size, run = list(first._data.items())[1]
+    shown: list[Title | Grid | Facts] = [Title("Test plan", f" for {_claim(first)}")]
+    for plan in plans:
+        assert plan._model is not None
+        columns = {"total": (f"total {size}", _amount)}
+        if run:
+            columns["further"] = (f"beyond the {number(run)} run", _amount)
+        if any(row["pass_probability"] is not None for row in plan._stopping_rule):
+            columns["pass_probability"] = ("chance of passing", _chance)
+        rows = [
+            [f"{row['failures']:,}", *(write(row[key]) for key, (_, write) in columns.items())]
+            for row in plan._stopping_rule
+        ]
+        shown.append(Facts([Fact("Prior", about_fits.prior(plan._model))]))
+        shown.append(Grid([["failures in all", *(name for name, _ in columns.values())], *rows]))
+    return shown
+
+
+def conclusions(plans: Sequence[Plan]) -> list[str]:
+    return [_conclusion(plan) if "total" in plan.values else _prior_needed(plan) for plan in plans]
+
+
+def _conclusion(plan: Plan) -> str:
+    assert plan._model is not None
+    failures, run = plan._data.values()
+    start = f"Under {plan._model.prior}, with {counted(failures, 'failure')} in all,"
+    if plan["total"] == math.inf:
+        return f"{start} no test is long enough."
+    if plan["further"] == 0:
+        return f"{start} the claim needs no {'further ' if run else ''}testing."
+    more = f": {_amount(plan['further'])} more than so far" if run else ""
+    return f"{start} the claim needs {_size(plan, plan['total'])}{more}."
+
+
+def _prior_needed(plan: Plan) -> str:
+    if plan._model is None:
+        return "No gamma prior of this kind just supports the claim."
+    sentence = f"The claim needs {about_fits.rounded(str(plan._model.prior), 8)} or a kinder prior"
+    if (before := plan["prior_reliability"]) is None:
+        return f"{sentence}."
+    return f"{sentence}, which claims {_chance(before)} before any test."

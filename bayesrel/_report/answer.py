@@ -1,0 +1,62 @@
+"""What is said about a result, in any medium."""
+
+from collections.abc import Iterable, Sequence
+
+from bayesrel._errors import Notice
+from bayesrel._inference.comparison import comparisons
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits, fit_names
+from bayesrel._planning.result import Plan
+from bayesrel._report import about_comparisons, about_fits, about_plans
+from bayesrel._report.blocks import Answer, Facts, Grid, Title
+
+type Result = Fit | Fits | Plan | Sequence[Plan]
+
+
+def parts(result: Result) -> tuple[list[Fit], list[Plan]]:
+    items = [result] if isinstance(result, Fit | Plan) else list(result)
+    return [x for x in items if isinstance(x, Fit)], [x for x in items if isinstance(x, Plan)]
+
+
+def answer(result: Result) -> Answer:
+    fits, plans = parts(result)
+    if plans:
+        names = [str(plan._model and plan._model.prior) for plan in plans]
+        return Answer(
+            about_plans.blocks(plans),
+            about_plans.conclusions(plans),
+            _gathered(names, [plan._notes for plan in plans]),
+            warnings_of(result),
+        )
+    groups = result._comparisons if isinstance(result, Fits) else comparisons(fits)
+    blocks: list[Title | Grid | Facts] = []
+    if len(groups[0].fits) > 1:
+        for group in groups:
+            blocks += about_comparisons.blocks(group)
+    elif fits[0].group is None:
+        blocks += [*about_fits.single(fits[0]), *about_comparisons.tipping_points(groups[0])]
+    else:
+        blocks += about_fits.by_group(fits)
+    conclusions = [sentence for group in groups for sentence in group.conclusions(named=True)]
+    notes = _gathered(fit_names(fits), [fit._notes() for fit in fits])
+    return Answer(blocks, conclusions, notes, warnings_of(result))
+
+
+def warnings_of(result: Result) -> list[tuple[str, str]]:
+    fits, plans = parts(result)
+    names = fit_names(fits) or [str(plan._model and plan._model.prior) for plan in plans]
+    return _gathered(names, [fit.warnings for fit in fits] or [plan.warnings for plan in plans])
+
+
+def _gathered(names: list[str], notices: Sequence[Iterable[Notice]]) -> list[tuple[str, str]]:
+    """Each message once, with the results that it concerns unless that is all of them."""
+    concerned: dict[str, list[str]] = {}
+    for name, own in zip(names, notices, strict=True):
+        for notice in own:
+            # The prior's own line already says when it is the default.
+            if notice.code != "default_prior":
+                concerned.setdefault(notice.message, []).append(name)
+    return [
+        ("" if len(those) == len(names) else "; ".join(those), message)
+        for message, those in concerned.items()
+    ]

@@ -1,0 +1,178 @@
+"""The report: one page that needs nothing but itself."""
+
+import os
+import platform
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from bayesrel._errors import InputError
+from bayesrel._files import check_destination, write_atomically
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits, fit_names
+from bayesrel._planning.result import Plan
+from bayesrel._report import about_comparisons
+from bayesrel._report.answer import Result, answer, parts
+from bayesrel._report.blocks import Grid, Title
+from bayesrel._text import lossless, number, printable, quoted
+from bayesrel._version import __version__
+
+if TYPE_CHECKING:
+    import jinja2
+
+MAX_ROWS = 500
+_LIBRARIES = ("numpy", "scipy", "pymc", "pytensor", "nutpie", "arviz")
+_COLUMNS_PER_TABLE = 5
+
+
+def report(result: Fit | Fits | Plan | Sequence[Plan], path: str | os.PathLike[str]) -> None:
+    """Write a result as one HTML page that uses no network and prints well.
+
+    The page gives the answer, the plots, the data, the model, the check, the warnings, and what
+    is needed to reproduce it. It is written atomically.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import bayesrel as br
+    >>> fit = br.FailureRate().fit({"failures": 1, "exposure": 4}, sample=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     br.report(fit, pathlib.Path(folder, "report.html"))
+    ...     "1 failure in exposure 4" in pathlib.Path(folder, "report.html").read_text("utf-8")
+    True
+    """
+    plans = result if isinstance(result, list | tuple) else [None]
+    if not isinstance(result, Fit | Fits | Plan) and {type(plan) for plan in plans} != {Plan}:
+        raise InputError(f"result: {quoted(result)} cannot be reported. Give a Fit, Fits or Plan.")
+    write_report(result, path, None)
+
+
+def write_report(result: Result, path: str | os.PathLike[str], command: str | None) -> None:
+    from importlib import metadata
+
+    from bayesrel._report.pictures import pictures
+
+    check_destination(path)
+    fits, plans = parts(result)
+    content = answer(result)
+    titles = [block for block in content.blocks if isinstance(block, Title)]
+    heading = titles[0] if len(titles) == 1 else Title(fits[0].model._title, " by group")
+    if len(titles) == 1 and fits and fits[0].group is not None:
+        heading = Title(fits[0].model._title)
+    drawn, left_out = pictures(fits, plans)
+    sampled = any(fit.check.draws for fit in fits)
+    page = _template().render(
+        heading=heading,
+        answer=content,
+        glossary=about_comparisons.GLOSSARY if len(fits) > len({f.group for f in fits}) else (),
+        pictures=drawn,
+        pictures_left_out=left_out,
+        data=_data(fits, plans),
+        model=_model(fits, plans),
+        checks=_checks(fits) if sampled else None,
+        failed=any(fit.check.verdict == "fail" for fit in fits),
+        command=command,
+        calls=list(dict.fromkeys(map(_call, fits))),
+        seed=fits[0]._record.seed if sampled else None,
+        versions={
+            "bayesrel": __version__,
+            "Python": platform.python_version(),
+            **{name: metadata.version(name) for name in _LIBRARIES[: None if sampled else 2]},
+        },
+    )
+    write_atomically(path, page.encode())
+
+
+def fragment(result: Result) -> str:
+    """The answer alone, for a notebook."""
+    return _template().render(answer=answer(result), fragment=True)
+
+
+@cache
+def _template() -> "jinja2.Template":
+    import jinja2
+    from markupsafe import Markup
+
+    def visible(value: Any) -> Any:
+        return printable(value) if isinstance(value, str) and type(value) is not Markup else value
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesrel._report", "."),
+        autoescape=True,
+        finalize=visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["a"] = lambda block, kind: type(block).__name__ == kind
+    environment.filters["folded"] = _folded
+    return environment.get_template("page.html")
+
+
+def _folded(grid: Grid) -> list[Sequence[Sequence[str]]]:
+    """Tables narrow enough for a sheet of paper."""
+    if not grid.folds:
+        return [grid.rows]
+    return [
+        [[row[0], *row[start : start + _COLUMNS_PER_TABLE]] for row in grid.rows]
+        for start in range(1, len(grid.rows[0]), _COLUMNS_PER_TABLE)
+    ]
+
+
+def _data(fits: Sequence[Fit], plans: Sequence[Plan]) -> dict[str, Any]:
+    if plans:
+        given = plans[0]._data
+        return {"grid": Grid([list(given), [lossless(x) for x in given.values()]]), "rows": 1}
+    groups = {fit.group: fit._data for fit in fits}
+    rows: list[list[str]] = []
+    for group, data in groups.items():
+        columns, label = data.columns(), [] if group is None else [group]
+        rows = rows or [[*(["group"] if label else []), *columns]]
+        room = MAX_ROWS + 1 - len(rows)
+        for cells in zip(*(column[:room] for column in columns.values()), strict=True):
+            rows.append([*label, *(x if isinstance(x, str) else lossless(x) for x in cells)])
+    return {"grid": Grid(rows), "rows": sum(map(len, groups.values()))}
+
+
+def _model(fits: Sequence[Fit], plans: Sequence[Plan]) -> dict[str, Any] | None:
+    statements = [fit.model._statement(fit._data) for fit in fits]
+    statements += [plan._model._statement(None) for plan in plans if plan._model]
+    if not statements:
+        return None
+    # Under several priors, each prior's line comes first and the shared lines once.
+    lines = dict.fromkeys(x for row in zip(*(s for _, s in statements), strict=False) for x in row)
+    extended = any(fit._record.extended for fit in fits)
+    return {"words": statements[0][0], "symbols": list(lines), "extended": extended}
+
+
+def _checks(fits: Sequence[Fit]) -> Grid:
+    measures = {
+        "draws": ("draws", ",.0f"),
+        "ess_bulk": ("effective", ",.0f"),
+        "divergences": ("divergent", ",.0f"),
+        "r_hat": ("R-hat", ".3f"),
+        "p_value": ("p-value", ".2g"),
+        "detectable_shift": ("shift caught", ".2f"),
+    }
+    rows = [["", "verdict", *(header for header, _ in measures.values())]]
+    for name, fit in zip(fit_names(fits), fits, strict=True):
+        values = ((getattr(fit.check, key), form) for key, (_, form) in measures.items())
+        cells = ("-" if value is None else format(value, form) for value, form in values)
+        rows.append([name, fit.check.verdict, *cells])
+    return Grid(rows)
+
+
+def _call(fit: Fit) -> str:
+    """The Python that gives this fit, with `data` for the table."""
+    record, questions = fit._record, fit._record.questions
+    settings = {
+        "mission": questions.missions and f"[{', '.join(map(lossless, questions.missions))}]",
+        "target": questions.targets and f"[{', '.join(map(lossless, questions.targets))}]",
+        "confidence": questions.confidence,
+        "reliability": questions.reliability,
+        "level": number(questions.level, 15),
+        **({"draws": record.draws, "seed": str(record.seed)} if record.sample else {}),
+        "sample": None if record.sample else "False",
+    }
+    arguments = "".join(f", {key}={value}" for key, value in settings.items() if value)
+    source = "extended_model" if record.extended else "data"
+    return f"bayesrel.{fit.model._constructor()}.fit({source}{arguments})"

@@ -1,0 +1,100 @@
+"""Which plots a report has, drawn as SVG."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from bayesrel import plots
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits, fit_names
+from bayesrel._planning.result import Plan
+from bayesrel.plots._several import MAX_ROWS
+
+#: Fits that get plots of their own.
+MAX_FITS = 12
+_STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesrel"}
+
+type _Plot = tuple[Callable[..., Any], str]
+
+
+@dataclass(frozen=True)
+class Picture:
+    #: In base 64. As an image, it can run no script and shares no names with the page.
+    svg: str
+    caption: str
+
+
+def _count_plots(fit: Fit) -> Iterator[_Plot]:
+    if not fit._solution.has_posterior:
+        if fit._record.questions.missions or fit._record.questions.targets:
+            yield plots.prior_posterior, "The worst prior that fits the statement: two points."
+        yield plots.reliability, "The least probability of no failure, over all those priors."
+        return
+    yield plots.prior_posterior, "What was believed before the data, and after."
+    yield plots.reliability, "The probability of no failure, against the length of the mission."
+
+
+#: Each family's own plots.
+_PLOTS = {"rate": _count_plots, "demand": _count_plots}
+_FURTHER = "How the claim would grow with further testing in which nothing fails."
+
+
+def _own(fit: Fit, alone: bool) -> Iterator[_Plot]:
+    yield from _PLOTS[fit.model._kind](fit)
+    if fit.check.draws and not fit._record.extended:
+        yield plots.check, "The sampler's draws against the exact posterior."
+    if alone and _can_test_further(fit):
+        yield plots.further_testing, _FURTHER
+
+
+def _can_test_further(fit: Fit) -> bool:
+    questions = fit._record.questions
+    asks = bool(questions.targets or questions.missions)
+    return asks and not fit._record.extended and fit.model._kind in ("rate", "demand")
+
+
+def pictures(
+    fits: Sequence[Fit], plans: Sequence[Plan]
+) -> tuple[list[tuple[str, list[Picture]]], str]:
+    """The pictures under their headings, and a sentence on any that were left out."""
+    if plans:
+        caption = "How the claim grows with testing under {}, for each number of failures."
+        drawn = [
+            _drawn(plan, plots.further_testing, caption.format(plan._model.prior))
+            for plan in plans[:MAX_FITS]
+            if plan._model
+        ]
+        return [("", drawn)] if drawn else [], ""
+    sections, same_data = [], len(fits) > 1 and fits[0].group is None
+    if len(fits) > 1:
+        together: list[_Plot] = []
+        if any(fit._solution.has_posterior for fit in fits[:MAX_ROWS]):
+            together.append((plots.side_by_side, "The posteriors side by side."))
+        if same_data and _can_test_further(fits[0]):
+            together.append((plots.further_testing, _FURTHER))
+        sections.append(("", [_drawn(Fits(fits[:MAX_ROWS]), *plot) for plot in together]))
+    for name, fit in zip(fit_names(fits), fits[:MAX_FITS], strict=False):
+        own = [_drawn(fit, *plot) for plot in _own(fit, alone=not same_data)]
+        sections.append((name if len(fits) > 1 or fit.group else "", own))
+    left_out = f"Only the first {MAX_FITS} of the {len(fits):,} fits have plots of their own"
+    left_out += f", and {MAX_ROWS} are shown side by side." if len(fits) > MAX_ROWS else "."
+    return sections, left_out if len(fits) > MAX_FITS else ""
+
+
+def _drawn(result: Any, plot: Callable[..., Any], caption: str) -> Picture:
+    image = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser sets the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure((5.2, 3.6), layout="constrained")
+        ax = plot(result, ax=figure.subplots())
+        if plot is plots.side_by_side:
+            figure.set_figheight(max(3.6, 1 + 0.22 * len(ax.get_yticks())))
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(base64.b64encode(image.getvalue()).decode(), caption)

@@ -1,0 +1,64 @@
+"""From a model file to its result, and to the files that it asks for."""
+
+import os
+from pathlib import Path
+
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._modelfile.job import Job, execute
+from bayesrel._modelfile.toml import errors_in, read_job
+from bayesrel._planning.result import Plan
+from bayesrel._report.answer import Result, parts
+from bayesrel._report.page import write_report
+
+
+def run(
+    path: str | os.PathLike[str],
+    *,
+    sample: bool | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+) -> Fit | Fits | Plan | list[Plan]:
+    """Run a model file. Paths in it are relative to the file.
+
+    Parameters
+    ----------
+    path
+        A TOML file whose ``kind`` names a command, and whose other keys are its options.
+    sample, draws, seed
+        In place of the file's own settings.
+
+    Returns
+    -------
+    Fit, Fits or Plan
+        `Fits` if the file has ``by`` or more than one prior. A plan under several priors gives a
+        list.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import bayesrel as br
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "valve.toml")
+    ...     _ = path.write_text("kind = 'demand'\\nfailures = 2\\ndemands = 499")
+    ...     br.run(path, sample=False)["probability"].mean()
+    0.005
+    """
+    exact = None if sample is None else not sample
+    job = read_job(Path(path)).overridden(exact=exact, draws=draws, seed=seed)
+    with errors_in(path):
+        result = execute(job)
+    fits, plans = parts(result)
+    for fit in fits:
+        fit._announce()
+    for plan in plans:
+        plan._announce()
+    write_outputs(result, job, None)
+    return result
+
+
+def write_outputs(result: Result, job: Job, command: str | None) -> None:
+    if job.save is not None and isinstance(result, Fit | Fits):
+        result.save(job.save)
+    if job.report is not None:
+        write_report(result, job.report, command)

@@ -1,0 +1,16 @@
+"""Matplotlib plots. Each takes a result and an optional ``ax``, and returns the axes.
+
+Examples
+--------
+>>> import bayesrel as br
+>>> from matplotlib.figure import Figure
+>>> fit = br.FailureRate("gamma(2, 500)").fit({"failures": 3, "exposure": 1000}, sample=False)
+>>> br.plots.prior_posterior(fit, ax=Figure().subplots()).get_xscale()
+'log'
+"""
+
+from bayesrel.plots._curves import further_testing, reliability
+from bayesrel.plots._densities import check, prior_posterior
+from bayesrel.plots._several import side_by_side
+
+__all__ = ["check", "further_testing", "prior_posterior", "reliability", "side_by_side"]

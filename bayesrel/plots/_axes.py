@@ -1,0 +1,78 @@
+"""What the plots share."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from bayesrel._errors import InputError
+from bayesrel._families.counts.model import CountModel
+from bayesrel._inference.fit import Fit
+from bayesrel._text import number, printable, quoted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do so in print.
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+#: The most that an axis spans, as a ratio. Vague priors would ask for thousands of decades.
+WIDEST = 1e12
+
+
+def prepared(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def log_x(ax: "Axes", low: float, high: float) -> None:
+    from matplotlib import ticker
+
+    ax.set(xscale="log", xlim=(low, high))
+    if high < 10 * low:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    elif high < 300 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter(lambda x, _: _tick(x, narrow=high < 10 * low))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _tick(x: float, narrow: bool) -> str:
+    if narrow or 0.009 < x < 9e4:
+        return number(x)
+    digit, exponent = f"{x:.0e}".split("e")
+    return f"{digit}e{int(exponent)}"
+
+
+def plain(text: str, limit: int = 44) -> str:
+    """A user's words, which Matplotlib must not take for mathematics."""
+    text = printable(text)
+    text = text if len(text) <= limit else f"{text[: limit - 3]}..."
+    # A legend leaves out labels that start with an underscore.
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def legend(ax: "Axes") -> None:
+    """Above the axes, where it hides nothing."""
+    labels = ax.get_legend_handles_labels()[1]
+    columns = max(1, min(len(labels), 70 // (max(map(len, labels), default=0) + 8)))
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+    )
+
+
+def mark_targets(ax: "Axes", targets: Iterable[float]) -> None:
+    for index, target in enumerate(x for x in targets if x > 0):
+        ax.axvline(target, color="black", lw=0.9, ls=":", label=None if index else "target")
+
+
+def count_model(fit: Fit) -> CountModel:
+    if not (isinstance(fit, Fit) and isinstance(fit.model, CountModel)):
+        raise InputError(
+            f"fit: this plot cannot show {quoted(fit)}. Give one fit of a rate or a probability."
+        )
+    return fit.model

@@ -1,0 +1,166 @@
+"""Probabilities against a length of operation."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._families.counts.model import CountModel
+from bayesrel._inference.claims import Chance, Claim
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits, as_list, fit_names
+from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.scales import RATE, Scale
+from bayesrel._planning.result import Plan
+from bayesrel._planning.search import UnreachableError, least_exposure
+from bayesrel._tables.cells import MAX_COUNT
+from bayesrel._text import counted, number, probability
+from bayesrel.plots import _axes as axes
+from bayesrel.plots._axes import BLUE, COLOURS, DASHES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: A label, a model, and the failures and exposure from which testing goes on.
+type _Start = tuple[str, CountModel, float, float]
+
+
+def _lengths(scale: Scale, ends: Iterable[float], count: int) -> Floats:
+    ends = [x for x in ends if 0 < x < math.inf] or [1.0]
+    least, most = (1e-99, 1e99) if scale is RATE else (1, MAX_COUNT / 2)
+    low = min(max(min(ends), least), most / 100)
+    lengths = np.geomspace(low, min(max(*ends, 30 * low), most), count)
+    return lengths if scale is RATE else np.unique(lengths.round())
+
+
+def _failures_and_size(fit: Fit) -> tuple[float, float]:
+    totals = fit._data.totals()
+    return totals["failures"], totals.get("exposure", totals.get("demands", 0))
+
+
+def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """The predictive reliability against the mission, in the band of ``reliability[T]``.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 1e5}, sample=False)
+    >>> br.plots.reliability(fit).get_ylabel()
+    'probability of no failure'
+    """
+    if not isinstance(fit, Fit):
+        raise InputError("fit: this plot shows one fit. Give one, such as fits[0].")
+    solution, questions = fit._solution, fit._record.questions
+    scale = solution.scale
+    ax = axes.prepared(
+        ax, "mission" if scale is RATE else "demands in the mission", "probability of no failure"
+    )
+    typical = _failures_and_size(fit)[1] or 1
+    if solution.has_posterior:
+        parameter = fit[solution.parameter]
+        typical = 1 / (max(parameter.quantile(0.75), 1 / typical / 10))
+    missions = [t for t in questions.missions if t > 0]
+    ends = [typical / 200, typical * 200, *(t * f for t in missions for f in (0.5, 2))]
+    t = _lengths(scale, ends, 70)
+    label = "predictive" if solution.has_posterior else "worst case"
+    curve = floats(fit.reliability(t))
+    ax.plot(t, curve, c=BLUE, label=label)
+    if solution.has_posterior:
+        hazards = scale.hazard(scale.to_line(parameter.interval(questions.level)))
+        with np.errstate(over="ignore"):
+            band = np.exp(-np.outer(hazards, t))
+        label = f"{number(100 * questions.level, 14)}% interval"
+        ax.fill_between(t, *band, color=BLUE, alpha=0.18, lw=0, label=label)
+    for mission in missions:
+        chance = solution.reliability(mission)
+        label = f"{probability(*chance)} over {number(mission)}" if len(missions) <= 3 else ""
+        ax.plot(mission, chance.probability, "o", c="black", ms=4, label=label)
+    if curve.min() < 0.5:
+        ax.set_ylim(0, 1.02)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    axes.log_x(ax, t[0], t[-1])
+    axes.legend(ax)
+    return ax
+
+
+def further_testing(result: Fit | Fits | Plan, ax: "Axes | None" = None) -> "Axes":
+    """The confidence in the first target, or else the first mission's reliability, as tests go on.
+
+    Fits get one curve each, against further testing without failure. A plan gets one for each
+    number of failures, against the testing in all.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> plan = br.plan(br.FailureRate(), target=1e-4, confidence=0.95)
+    >>> br.plots.further_testing(plan).get_ylabel()
+    'confidence that rate <= 0.0001'
+    """
+    claim, is_required, starts = _starts(result)
+    scale = starts[0][1]._scale
+    size = "exposure" if scale is RATE else "demands"
+    subject = f"confidence that {scale.name} <=" if claim.measure == "confidence" else ""
+    ax = axes.prepared(
+        ax,
+        f"total {size}" if isinstance(result, Plan) else f"further {size} without failure",
+        f"{subject or 'reliability over'} {number(claim.at)}",
+    )
+    needs = [_needed(claim, *start[1:]) for start in starts]
+    natural = claim.at if claim.measure == "reliability" else 1 / (claim.at or 1)
+    sizes = [x for x in needs if 0 < x < math.inf] or [max(natural, starts[0][3])]
+    lengths = _lengths(scale, [min(sizes) / 100, max(sizes) * 5], 50)
+    for index, ((name, model, failures, run), need) in enumerate(zip(starts, needs, strict=True)):
+        x = lengths if scale is RATE else lengths[run + lengths >= failures]
+        y = floats([_chance(claim, model, failures, run + more).probability for more in x])
+        colour, dashes = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
+        ax.plot(x, y, c=colour, ls=dashes, label=axes.plain(name))
+        if is_required and 0 < need < math.inf:
+            ax.plot(need, claim.required, "o", c=colour, ms=4)
+    if is_required:
+        label = f"needed: {number(claim.required, 15)}"
+        ax.axhline(claim.required, c="black", lw=0.9, ls=":", label=label)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    axes.log_x(ax, lengths[0], lengths[-1])
+    axes.legend(ax)
+    return ax
+
+
+def _starts(result: Fit | Fits | Plan) -> tuple[Claim, bool, list[_Start]]:
+    """The claim, whether its level was asked for, and where each curve starts."""
+    if isinstance(result, Plan):
+        if (model := result._model) is None:
+            raise InputError("plan: it found no prior, so there is nothing to plot.")
+        asked = int(result._data["failures"])
+        counts = sorted({asked, *(row["failures"] for row in result._stopping_rule[:4])})
+        return result._claim, True, [(counted(k, "failure"), model, k, 0) for k in counts]
+    fits = as_list(result)[: len(COLOURS) * len(DASHES)]
+    questions = fits[0]._record.questions
+    claims = questions.claims(comparing=len(fits) > 1)
+    loose = [Claim("confidence", x, 0.95) for x in questions.targets]
+    loose += [Claim("reliability", t, 0.95) for t in questions.missions]
+    if not loose or fits[0]._record.extended:
+        raise InputError(
+            "fit: this plot needs a target or a mission, and a model that was not extended. Fit "
+            "again with one."
+        )
+    starts: list[_Start] = [
+        (name, axes.count_model(fit), *_failures_and_size(fit))
+        for name, fit in zip(fit_names(fits), fits, strict=True)
+    ]
+    return (claims or loose)[0], bool(claims), starts
+
+
+def _needed(claim: Claim, model: CountModel, failures: float, run: float) -> float:
+    try:
+        return least_exposure(model, claim, failures) - run
+    except (UnreachableError, InputError):
+        return math.inf
+
+
+def _chance(claim: Claim, model: CountModel, failures: float, exposure: float) -> Chance:
+    try:
+        return model._after(failures, exposure).chance(claim)
+    except InputError:
+        return Chance(math.nan, math.nan)
