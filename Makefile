@@ -32,6 +32,7 @@ wheel-test: .venv/.installed
 benchmark: .venv/.installed-benchmarks
 	@$(BIN)/python -m compileall -q bayesrel
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/fleets.py
 
 constraints: | $(filter .tools/%,$(UV))
 	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \

@@ -7,6 +7,8 @@ The public interface is the names in ``__all__``, here, in `bayesrel.priors` and
 from bayesrel import plots, priors
 from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._families.demand import FailureOnDemand
+from bayesrel._families.fleet.model import Fleet
+from bayesrel._families.mixture.model import DefectMixture
 from bayesrel._families.rate import FailureRate
 from bayesrel._inference.batch import compare_priors
 from bayesrel._inference.check import Check
@@ -25,11 +27,13 @@ from bayesrel._version import __version__
 __all__ = [
     "BayesrelWarning",
     "Check",
+    "DefectMixture",
     "FailureCount",
     "FailureOnDemand",
     "FailureRate",
     "Fit",
     "Fits",
+    "Fleet",
     "InputError",
     "Plan",
     "Quantity",

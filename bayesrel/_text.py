@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 def in_name(value: float) -> str:
@@ -33,8 +34,12 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else number(value, digits)
 
 
-def probability(value: float, complement: float) -> str:
+def probability(value: float, complement: float, at_least: bool = False) -> str:
     """A probability, with three digits of its distance from 1 where that is small."""
+    if at_least:
+        value = float(Context(4, ROUND_FLOOR).create_decimal(f"{value:.13g}"))
+        if complement < 0.01:
+            complement = float(Context(3, ROUND_CEILING).create_decimal(f"{complement:.13g}"))
     if complement < 1e-300:
         return "> 1 - 1e-300"
     if complement < 1e-6:

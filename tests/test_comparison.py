@@ -104,6 +104,20 @@ def test_sensitivity_against_arviz_on_our_draws(prior):
     assert ours["likelihood_sensitivity"] == pytest.approx(theirs["likelihood"], rel=0.1)
 
 
+def test_draws_leave_a_far_claim_undecided():
+    model = br.FailureRate("gamma(2, 1000)")
+    built = model.build({"failures": 5, "exposure": 2e4})
+    fit = model.fit(built, target=[1e-5, 1.2e-3], confidence=0.999999, seed=1)
+    assert [claim["holds"] for claim in fit.to_dict()["results"][0]["claims"]] == [False, None]
+
+
+def test_a_stand_in_with_the_opposite_verdict_gives_no_tipping_point():
+    model = br.FailureRate("loguniform(1e-3, 0.1)")
+    fit = model.fit({"failures": 0, "exposure": 1e6}, target=1e-4, confidence=0.9, sample=False)
+    (claim,) = fit.to_dict()["results"][0]["claims"]
+    assert (claim["holds"], claim["tipping_points"]) == (False, [])
+
+
 def test_a_flat_prior_has_no_pull():
     assert compared(["flat"]).comparison()["prior_sensitivity"].iloc[0] == 0
 
@@ -115,8 +129,8 @@ def test_a_flat_prior_has_no_pull():
         ("--target 2e-3", "(rate <= 0.002 at 90% confidence) fails under flat."),
         ("--target 2e-3 --confidence 0.99", "99% confidence) fails under every prior."),
         ("--mission 1000 --reliability 0.5", ">= 0.5) holds under every prior."),
-        ("--mission 1000", "at least 0.5 under every prior: the least under flat, and the most, "
-         "0.7071, under jeffreys."),
+        ("--mission 1000", "ranges from 0.5 under flat to 0.7071 under jeffreys."),
+        ("--mission 1000 --reliability 0.50001", "fails under flat (by 1e-5)."),
     ],
 )  # fmt: skip
 def test_the_last_line_is_the_verdict(cli, options, sentence):

@@ -121,6 +121,16 @@ def test_unusable_distributions(prior, cause):
         br.FailureRate(prior)
 
 
-def test_a_prior_that_underflows_where_the_data_lie():
-    with pytest.raises(br.InputError, match="rules out"):
-        br.FailureRate(stats.norm(1e-3, 1e-5)).fit({"failures": 1e6, "exposure": 1e6}, sample=False)
+@pytest.mark.parametrize("wrapper", ["{}", "perfect(0.5, otherwise={})"])
+def test_a_density_that_underflows_where_the_data_lie_is_refused(wrapper):
+    model = br.FailureRate(wrapper.format("scipy.rice(1, scale=1e-4)"))
+    with pytest.raises(br.InputError, match="cannot be computed"):
+        model.fit({"failures": 5000, "exposure": 1e4}, sample=False)
+
+
+def test_a_far_tail_with_an_exact_logarithm_is_followed():
+    model = br.FailureRate("normal(mean=1e-3, sd=2e-5)")
+    total = br.plan(model, target=1e-4, confidence=0.9)["total"]
+    # The posterior is the normal shifted by sd**2 * exposure, and cut off at 0.
+    centre = 1e-3 - 4e-10 * total
+    assert stats.truncnorm.cdf(1e-4, -centre / 2e-5, np.inf, centre, 2e-5) == pytest.approx(0.9)

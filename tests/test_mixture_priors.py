@@ -144,6 +144,16 @@ def test_perfection_passes_across_the_range(otherwise):
         assert share == pytest.approx(fit.values["perfection"], abs=0.04)
 
 
+@pytest.mark.parametrize(
+    ("otherwise", "failures", "demands"),
+    [("beta(734, 1e15)", 0, 1e12), ("beta(7.9, 15.8)", 2, 188), ("beta(482, 1.1e8)", 292, 1.8e6)],
+)
+def test_huge_shapes_and_refuted_perfection_pass(otherwise, failures, demands):
+    model = br.FailureOnDemand(br.priors.perfect(0.5, otherwise))
+    for seed in range(10):
+        assert model.fit({"failures": failures, "demands": demands}, seed=seed).check.reasons == ()
+
+
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_a_mixture_can_be_extended_and_simulated():
     model = br.FailureRate("perfect(0.5, otherwise=gamma(2, 1000))")

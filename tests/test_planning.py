@@ -159,6 +159,14 @@ def test_a_printed_length_is_long_enough(cli):
     assert outcome.out.endswith("needs exposure 7,675.29.\n")
 
 
+def test_the_printed_prior_is_enough(cli):
+    claim = "--exposure 1000 --mission 1e4 --reliability 0.9"
+    printed = cli(f"plan prior {claim} --shape 3").out.split("needs ")[1].split(" or ")[0]
+    assert cli(f"rate --failures 0 {claim} --exact --json --prior", printed).results[0]["claims"][
+        0
+    ]["holds"]
+
+
 def test_model_file(cli, write):
     text = "kind = 'plan demand'\ntarget = 1e-3\nconfidence = 0.99\nprior = 'flat'\nfailures = 1"
     path = write(text, "plan.toml")

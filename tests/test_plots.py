@@ -85,3 +85,16 @@ def test_a_plot_without_its_subject_says_what_it_needs(ax):
     for plot, cause in ((br.plots.check, "sampled fit"), (br.plots.further_testing, "target")):
         with pytest.raises(br.InputError, match=cause):
             plot(fit, ax=ax)
+
+
+def test_fleet_plots(root):
+    model = br.Fleet("alpha=fixed(0.5), beta=fixed(2)")
+    fit = model.fit(root / "models/pumps.csv", sample=False)
+    units = fit.table("units")
+    shrunken, raw = br.plots.shrinkage(fit, ax=Figure().subplots()).lines
+    assert shrunken.get_xdata() == pytest.approx(
+        (units["failures"] + 0.5) / (units["exposure"] + 2)
+    )
+    assert raw.get_xdata() == pytest.approx(units["failures"] / units["exposure"])
+    x, share = br.plots.population(fit, ax=Figure().subplots()).lines[0].get_data()
+    assert share == pytest.approx(stats.gamma.cdf(2 * x, 0.5))

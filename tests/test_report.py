@@ -81,7 +81,7 @@ def test_a_failed_check_is_at_the_top(cli, tmp_path, monkeypatch):
         ("rate --failures 0 --exposure 1e3 --mission 1e3 --prior flat --prior jeffreys", "0.7071"),
         (
             "demand --failures 0 --demands 1e3 --mission 1e3 --prior conservative(perfect=0.9)",
-            "0.9737",
+            "0.9736",
         ),
     ],
 )
@@ -122,3 +122,12 @@ def test_results_show_in_a_notebook(write):
     assert (
         "4,602" in br.plan(br.FailureOnDemand("flat"), target=1e-3, confidence=0.99)._repr_html_()
     )
+
+
+def test_a_fleet_in_a_browser(cli, write, tmp_path):
+    rows = "".join(f"{unit},{count**2},1000\n" for count, unit in enumerate(UNITS))
+    page = tmp_path / "report.html"
+    cli("fleet --seed 1 --report", page, write(f"unit,failures,exposure\n{rows}"))
+    shown = browser.inspect(page)
+    assert ("script" in shown["tags"], shown["requests"], len(shown["images"])) == (False, [], 5)
+    assert set(UNITS) <= set(words_in(shown["images"][0][1]))

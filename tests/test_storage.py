@@ -60,7 +60,9 @@ def assert_kept(old, new):
         assert new == (pytest.approx(old, rel=1e-9, abs=0) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("name", ["rate", "demand-groups", "extended", "compared"])
+@pytest.mark.parametrize(
+    "name", ["rate", "demand-groups", "extended", "compared", "fleet", "mixture"]
+)
 def test_format_1_still_opens(root, name):
     path = root / f"tests/formats/1/{name}.nc"
     with xr.open_datatree(path) as tree:

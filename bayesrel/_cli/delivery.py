@@ -13,6 +13,7 @@ from bayesrel._report.answer import Result, parts
 from bayesrel._running import write_outputs
 
 CHECK_FAILED = 3
+_SETTINGS = ("components", "size_exponent")
 _INLINE = ("failures", "exposure", "demands", "shape", "rate")
 
 
@@ -21,7 +22,8 @@ def with_options(job: Job, given: dict[str, Any]) -> Job:
     typed = {k: v for k, v in given.items() if v is not None and v != ()}
     inline = {key: typed.pop(key) for key in _INLINE if key in typed}
     column = {**job.column, **parse_columns(typed.pop("column", ()))}
-    return job.overridden(inline=inline or None, column=column, **typed)
+    settings = {**job.settings, **{key: typed.pop(key) for key in _SETTINGS if key in typed}}
+    return job.overridden(inline=inline or None, column=column, settings=settings, **typed)
 
 
 def carry_out(kind: str, given: dict[str, Any]) -> int:

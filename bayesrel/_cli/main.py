@@ -60,6 +60,44 @@ def demand(**given: Any) -> int:
     return carry_out("demand", given)
 
 
+@commands.command(short_help="Fit units that differ, and predict a new one.")
+@click.argument("data", metavar="TABLE")
+@options.fitting
+def fleet(**given: Any) -> int:
+    """Fit units whose rates or probabilities differ, and predict a new one.
+
+    TABLE is a CSV file, or - for standard input, with the columns unit, failures, and exposure or
+    demands. Missions and targets are about a new unit. Priors are named: alpha and beta with
+    exposure, mean and concentration with demands.
+
+    Example: bayesrel fleet pumps.csv --mission 1 --prior "alpha=exponential(1), beta=gamma(0.1, 1)"
+    """
+    return carry_out("fleet", given)
+
+
+@commands.command(short_help="Fit defects in modules from unseen groups.")
+@click.argument("data", metavar="TABLE")
+@click.option(
+    "--components", metavar="K", help="The number of groups, 1 to 8, or auto (default 2)."
+)
+@click.option(
+    "--size", metavar="S", multiple=True, help="Predict a new module's defects. Repeatable."
+)
+@click.option(
+    "--size-exponent", type=float, metavar="G", help="Defects grow as size**G (default 1)."
+)
+@options.fitting
+def mixture(size: tuple[str, ...], **given: Any) -> int:
+    """Fit the defects of modules that each belong to one of several unseen groups.
+
+    TABLE is a CSV file, or - for standard input, with the columns size, defects and optionally
+    module. Priors are named weights and rate.
+
+    Example: bayesrel mixture modules.csv --components auto --size 300
+    """
+    return carry_out("mixture", {**given, "mission": (*size, *given["mission"])})
+
+
 @commands.command()
 @click.argument("file", metavar="FILE.toml", type=Path)
 @options.fitting

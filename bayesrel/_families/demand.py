@@ -8,12 +8,24 @@ from numpy.typing import ArrayLike
 
 from bayesrel._families.counts.data import Counts
 from bayesrel._families.counts.model import CountModel
+from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._tables import Table
 from bayesrel._text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def checked_demands(table: Table) -> tuple[Floats, Floats]:
+    failures, demands = table.counts("failures"), table.counts("demands")
+    for row in np.flatnonzero(failures > demands)[:1].tolist():
+        problem = (
+            f"{counted(failures[row], 'failure')} cannot occur in "
+            f"{counted(demands[row], 'demand')}."
+        )
+        table.refuse(f"{problem} The demands must include the failed ones.", row, "failures")
+    return failures, demands
 
 
 class FailureOnDemand(CountModel):
@@ -47,14 +59,7 @@ class FailureOnDemand(CountModel):
     _layouts = (("failures", "demands"),)
 
     def _from_table(self, table: Table) -> Counts:
-        failures, demands = table.counts("failures"), table.counts("demands")
-        for row in np.flatnonzero(failures > demands)[:1].tolist():
-            problem = (
-                f"{counted(failures[row], 'failure')} cannot occur in "
-                f"{counted(demands[row], 'demand')}."
-            )
-            table.refuse(f"{problem} The demands must include the failed ones.", row, "failures")
-        return Counts(PROBABILITY, failures, demands, place=table.place())
+        return Counts(PROBABILITY, *checked_demands(table), place=table.place())
 
     def _statement(self, data: Counts | None) -> tuple[str, list[str]]:
         words = (

@@ -8,12 +8,21 @@ from numpy.typing import ArrayLike
 
 from bayesrel._families.counts.data import Counts
 from bayesrel._families.counts.model import CountModel
+from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._tables import Table
 from bayesrel._text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def checked_exposure(table: Table) -> tuple[Floats, Floats]:
+    failures, exposure = table.counts("failures"), table.amounts("exposure")
+    for row in np.flatnonzero((failures > 0) & (exposure == 0))[:1].tolist():
+        problem = f"{counted(failures[row], 'failure')} cannot occur in no exposure."
+        table.refuse(f"{problem} Give the operating time.", row, "exposure")
+    return failures, exposure
 
 
 class FailureRate(CountModel):
@@ -54,11 +63,7 @@ class FailureRate(CountModel):
             if not intervals.any():
                 table.refuse("every interval is 0. Give the times between failures.", 0, "interval")
             return Counts(RATE, np.empty(0), np.empty(0), intervals, table.place())
-        failures, exposure = table.counts("failures"), table.amounts("exposure")
-        for row in np.flatnonzero((failures > 0) & (exposure == 0))[:1].tolist():
-            problem = f"{counted(failures[row], 'failure')} cannot occur in no exposure."
-            table.refuse(f"{problem} Give the operating time.", row, "exposure")
-        return Counts(RATE, failures, exposure, place=table.place())
+        return Counts(RATE, *checked_exposure(table), place=table.place())
 
     def _statement(self, data: Counts | None) -> tuple[str, list[str]]:
         words = (

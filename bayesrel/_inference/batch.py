@@ -29,15 +29,13 @@ def fit_each(
         data = models[0]._from_table(table)
         for model in models:
             try:
-                solution = model._solve(data)
+                task = model._task(data, replace(record, group=group).with_notices_of(table))
             except InputError as error:
                 raise (
                     error if group is None else InputError(f"group {quoted(group)}, {error}")
                 ) from None
-            tasks.append(
-                (model, data, solution, replace(record, group=group).with_notices_of(table))
-            )
-    return [model._fit(data, solution, record) for model, data, solution, record in tasks]
+            tasks.append((model, task))
+    return [model._fit(*task) for model, task in tasks]
 
 
 def compare_priors(

@@ -99,7 +99,7 @@ def check_warnings(check: Check) -> list[Notice]:
             return [Notice("weak_check", message)]
         case "unchecked":
             message = (
-                "This model was extended and has no exact route. Every figure comes from "
+                "This model has no exact route. Every figure comes from "
                 f"{check.draws:,} draws, which say little of tails beyond 1 in 100."
             )
             trouble = Notice("sampler_trouble", f"Do not rely on these draws. {reasons}")

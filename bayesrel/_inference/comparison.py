@@ -16,6 +16,20 @@ if TYPE_CHECKING:
     from bayesrel._inference.fit import Fit
 
 
+def _verdict(fit: "Fit", claim: Claim) -> bool | None:
+    """None where it rests on draws, and lies within three of their standard errors."""
+    chance = fit._solution.chance(claim)
+    if fit._solution.source == "sampled":
+        # A share of draws is at its most variable when the claim is only just true.
+        spread = math.sqrt(claim.required * claim.allowance)
+        if claim.measure == "reliability":
+            spread = fit[f"reliability[{claim.at!r}]"].sd()
+        effective = min(fit.check.ess_bulk or 1, fit.check.ess_tail or 1)
+        if not abs(chance.complement - claim.allowance) > 3 * spread / math.sqrt(effective):
+            return None
+    return claim.is_met(chance)
+
+
 class Comparison:
     """One group's fits. A single fit is a comparison too, for the sake of its claims."""
 
@@ -43,8 +57,18 @@ class Comparison:
             )
         return rows
 
-    def verdicts(self, claim: Claim) -> list[bool]:
-        return [claim.is_met(fit._solution.chance(claim)) for fit in self.fits]
+    def verdicts(self, claim: Claim) -> list[bool | None]:
+        return [_verdict(fit, claim) for fit in self.fits]
+
+    def near_miss(self, claim: Claim, index: int) -> str | None:
+        """What a failing claim reaches, if the usual four digits would hide the shortfall."""
+        chance = self.fits[index]._solution.chance(claim)
+        if claim.is_met(chance) or probability(*chance) != probability(
+            claim.required, claim.allowance
+        ):
+            return None
+        shortfall = max(chance.complement - claim.allowance, claim.required - chance.probability)
+        return f"by {number(shortfall, 2)}"
 
     @cached_property
     def tipping_points(self) -> dict[Claim, list[list[TippingPoint]]]:
@@ -60,10 +84,18 @@ class Comparison:
     def _verdict_sentence(self, claim: Claim) -> str:
         verdicts = self.verdicts(claim)
         start = f"The claim ({claim.describe(self.parameter)})"
-        if all(verdicts) or not any(verdicts):
-            scope = "every prior" if len(self.fits) > 1 else self.priors[0]
-            return f"{start} {'holds' if verdicts[0] else 'fails'} under {scope}."
-        failing = [prior for prior, holds in zip(self.priors, verdicts, strict=True) if not holds]
+        if None in verdicts:
+            return f"{start} is undecided: the draws are too few to tell it from its opposite."
+        misses = [self.near_miss(claim, index) for index in range(len(verdicts))]
+        if len(verdicts) > 1 and len(set(verdicts)) == 1 and not any(misses):
+            return f"{start} {'holds' if verdicts[0] else 'fails'} under every prior."
+        failing = [
+            f"{prior} ({miss})" if miss else prior
+            for prior, holds, miss in zip(self.priors, verdicts, misses, strict=True)
+            if not holds
+        ]
+        if not failing:
+            return f"{start} holds under {self.priors[0]}."
         return f"{start} fails under {joined(failing)}."
 
     def conclusions(self, named: bool = False) -> list[str]:
@@ -76,7 +108,9 @@ class Comparison:
         if len(self.fits) == 1:
             return []
         if not self.questions.missions:
-            return ["No claim was tested: give a target, or a mission and a reliability."]
+            return ["No claim was tested: give a target, or a mission and a reliability."][
+                : self.fits[0].model._takes_targets
+            ]
         mission = self.questions.missions[0]
         ranked = sorted(
             (
@@ -87,8 +121,8 @@ class Comparison:
         )
         (least, worst), (most, best) = ranked[0], ranked[-1]
         return [
-            f"Reliability over {number(mission)} is at least {probability(*least)} under every "
-            f"prior: the least under {worst}, and the most, {probability(*most)}, under {best}."
+            f"Reliability over {number(mission)} ranges from {probability(*least)} under {worst} "
+            f"to {probability(*most)} under {best}."
         ]
 
     def rows(self) -> list[dict[str, Any]]:
@@ -99,7 +133,7 @@ class Comparison:
             row |= {} if self.group is None else {"group": self.group}
             row |= {"prior": self.priors[index], "posterior": solution.method().get("posterior")}
             figures = (
-                fit[self.parameter]._row(self.questions.level) if self.parameter in fit else {}
+                fit[solution.parameter]._row(self.questions.level) if solution.has_posterior else {}
             )
             row |= {key: figures.get(key) for key in ("mean", "median", "lower", "upper")}
             for t in self.questions.missions:
@@ -107,7 +141,7 @@ class Comparison:
             for x in self.questions.targets:
                 row[f"confidence[{in_name(x)}]"] = solution.confidence(x).probability
             row |= {measure.key: measure.value for measure in self.measures[index]}
-            row |= {f"holds: {c.name}": c.is_met(solution.chance(c)) for c in self.claims}
+            row |= {f"holds: {c.name}": _verdict(fit, c) for c in self.claims}
             rows.append({**row, "check": fit.check.verdict})
         return rows
 
@@ -123,7 +157,7 @@ class Comparison:
                     "name": claim.name,
                     "required": claim.required,
                     "reached": solution.chance(claim).probability,
-                    "holds": claim.is_met(solution.chance(claim)),
+                    "holds": _verdict(self.fits[index], claim),
                     "tipping_points": [asdict(point) for point in points[index]],
                 }
                 for claim, points in self.tipping_points.items()

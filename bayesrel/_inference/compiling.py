@@ -6,57 +6,85 @@ so PyTensor's disk cache holds nearly everything. This is the only module that r
 calling convention, which is why its version is pinned to one minor release.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numba
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from nutpie.compile_pymc import CompiledPyMCModel
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
 
+from bayesrel._inference import charts
+from bayesrel._inference.sampling import Blueprint
 from bayesrel._numerics.logs import Floats
 
 _NOT_FINITE = 4  # A positive status makes nutpie record a divergence and go on.
 
 
 class Template:
-    """A model's structure, with the values of its `pm.Data` left open and their shapes fixed.
+    """A blueprint's structure, with its inputs left open. Their lengths are inputs too."""
 
-    Free variables are scalars, or vectors whose length the graph knows. Scalars alone are kept.
-    """
-
-    def __init__(self, model: pm.Model) -> None:
-        self._data_names = [variable.name for variable in model.data_vars]
-        kept = [v for v in model.unobserved_value_vars if v not in model.value_vars and not v.ndim]
-        self._names = [variable.name for variable in kept]
+    def __init__(self, blueprint: Blueprint) -> None:
+        model, coordinates = blueprint.build(), blueprint.coordinates
+        free = model.value_vars
+        ranks = (0, 1) if blueprint.dimension else (0,)
+        kept = [v for v in model.unobserved_value_vars if v not in free and v.ndim in ranks]
+        kept += [v for v in free if coordinates and v.ndim in ranks and v.name.startswith("log_")]
+        self._shapes = {variable.name: variable.type.shape for variable in kept}
 
         point, data = pt.dvector("point"), pt.dvector("data")
-        shapes = {variable: variable.type.shape for variable in model.value_vars}
-        replacements, self._dimension = _unpacked(point, shapes)
-        cells, size = _unpacked(data, {v: v.get_value().shape for v in model.data_vars})
-        replacements |= cells | {n: pt.constant(n.get_value()) for n in model.dim_lengths.values()}
+        examples = _inputs(blueprint)
+        self._names = list(examples)
+        inputs = _unpacked(data, examples, {v.name: v.type.shape for v in model.data_vars})
+        replacements = {v: inputs[v.name].astype(v.dtype) for v in model.data_vars}
+        replacements |= {n: pt.constant(n.get_value()) for n in model.dim_lengths.values()}
 
+        ends = np.cumsum([0, *(math.prod(variable.type.shape) for variable in free)]).tolist()
+        has_charts = coordinates is not None and coordinates.has_charts
+        self._dimension = ends[-1] + has_charts
+        z = pt.specify_shape(point, self._dimension)
+        values = {
+            variable.name: z[start:end] if variable.ndim else z[start]
+            for variable, start, end in zip(free, ends, ends[1:], strict=False)
+        }
+        log_jacobian = 0
+        if coordinates is not None:
+            values, log_jacobian = coordinates.move(z, inputs)
         logp = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
-        gradient = [
-            part[index]
-            for part, shape in zip(pt.grad(logp, model.value_vars), shapes.values(), strict=True)
-            for index in np.ndindex(shape)
-        ]
-        outputs = pt.stack([logp, *gradient, *kept])
-        outputs = graph_replace(outputs, replacements, strict=False)
+        logp, *kept = graph_replace([logp, *kept], replacements, strict=False)
+        if has_charts:
+            each = vectorize_graph(logp, {v: values[v.name] for v in free}) + log_jacobian
+            # A chart that has left the support must not take the others with it.
+            each = pt.maximum(each, -1e300)
+            chosen = charts.pick(pt.special.log_softmax(each), z[-1])
+            values = {name: value[chosen] for name, value in values.items()}
+        point_values = {v: pt.specify_shape(values[v.name], v.type.shape) for v in free}
+        logp, *kept = graph_replace([logp, *kept], point_values, strict=False)
+        logp = pt.logsumexp(each) - z[-1] ** 2 / 2 if has_charts else logp + log_jacobian
+        parts = [logp, pt.grad(logp, point), *kept]
+        outputs = pt.concatenate([pt.atleast_1d(part) for part in parts])
         with warnings.catch_warnings():
             # PyTensor says this where there is no C++ compiler. It costs no accuracy.
             warnings.filterwarnings("ignore", "Loop fusion failed")
             warnings.filterwarnings("ignore", "Numba will use object mode")
             self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
-        self._logp, self._expand = _callbacks(self._evaluate.vm.jit_fn, size)
+        self._logp, self._expand, self._core = _callbacks(self._evaluate.vm.jit_fn)
 
-    def fill(self, inputs: Mapping[str, Any]) -> CompiledPyMCModel:
-        data = np.concatenate([np.ravel(inputs[name]) for name in self._data_names], dtype=float)
-        dimension, names = self._dimension, self._names
+    def fill(self, blueprint: Blueprint) -> CompiledPyMCModel:
+        inputs, dimension, shapes = _inputs(blueprint), self._dimension, self._shapes
+        cells = [np.ravel(inputs[name]) for name in self._names]
+        data = np.concatenate([[0], np.cumsum([0, *map(len, cells)]), *cells], dtype=float)
+        data[0] = len(data)
+        ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
+        vectors = {name: shape[0] for name, shape in shapes.items() if shape}
+
+        labels = [pd.RangeIndex(1, size + 1) for size in vectors.values()]
+        coords = {blueprint.dimension: labels[0]} if labels else {}
 
         def logp_and_gradient(point: Floats) -> tuple[float, Floats]:
             values = self._evaluate(point, data)
@@ -71,46 +99,68 @@ class Template:
             expand_func=None,
             shared_data={},
             shared_var_keys={},
-            dims={},
-            n_expanded=len(names),
-            shape_info=(names, [slice(i, i + 1) for i in range(len(names))], [()] * len(names)),
+            dims=dict.fromkeys(vectors, (blueprint.dimension,)),
+            n_expanded=ends[-1],
+            shape_info=(list(shapes), list(map(slice, ends, ends[1:])), list(shapes.values())),
             _n_dim=dimension,
-            _shapes=dict.fromkeys(names, ()),
-            _coords={},
+            _shapes=shapes,
+            _coords=coords,
         )
 
 
-def _unpacked(vector: Any, shapes: Mapping[Any, tuple[int, ...]]) -> tuple[dict[Any, Any], int]:
-    """Each variable's stretch of one long vector, and the length of that vector."""
-    pieces, size = {}, 0
-    for variable, shape in shapes.items():
-        cells = pt.specify_shape(vector[size : size + shape[0]], shape) if shape else vector[size]
-        pieces[variable] = cells.astype(variable.dtype)
-        size += shape[0] if shape else 1
-    return pieces, size
+def _inputs(blueprint: Blueprint) -> dict[str, Any]:
+    return {**blueprint.inputs, **(blueprint.coordinates.inputs if blueprint.coordinates else {})}
 
 
-def _callbacks(evaluate: Callable[..., tuple[Floats]], data_size: int) -> tuple[Any, Any]:
-    """nutpie's two C functions. They copy in loops: a slice assignment takes 3 s to compile."""
+def _unpacked(
+    data: Any, examples: Mapping[str, Any], shapes: Mapping[str, tuple[int | None, ...]]
+) -> dict[str, Any]:
+    """Each input from one long vector, which starts with its length and where each input starts."""
+    first, inputs = len(examples) + 2, {}
+    position: int | None = first
+    for index, (name, example) in enumerate(examples.items(), 1):
+        start = first + data[index].astype("int64") if position is None else position
+        shape = shapes.get(name, np.shape(example))
+        if not shape:
+            inputs[name] = data[start]
+        elif shape[0] is None:
+            inputs[name], position = data[start : first + data[index + 1].astype("int64")], None
+        else:
+            inputs[name] = pt.specify_shape(data[start : start + shape[0]], shape)
+        position = None if position is None else position + np.size(example)
+    return inputs
+
+
+def _callbacks(evaluate: Callable[..., tuple[Floats]]) -> tuple[Any, Any, Any]:
+    """nutpie's two C functions, and the one that they call, which must outlive them.
+
+    Calling it by address keeps the model from being linked and optimised once for each.
+    """
     status, count, pointer = numba.int64, numba.uint64, numba.types.CPointer(numba.float64)
 
-    def logp(dimension: int, point: Any, gradient: Any, density: Any, data: Any) -> int:
+    @numba.cfunc(numba.float64(count, pointer, pointer, count, count, pointer))  # type: ignore[untyped-decorator]
+    def core(dimension: int, point: Any, data: Any, first: int, length: int, out: Any) -> Any:
         size = numba.int64(dimension)
-        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (data_size,)))
-        density[0] = total = values[0]
-        for i in range(size):
-            gradient[i] = values[1 + i]
-            total += values[1 + i]
+        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (int(data[0]),)))
+        # A slice assignment would take 3 s to compile.
+        for i in range(numba.int64(length)):
+            out[i] = values[1 + numba.int64(first) + i]
+        return values[0]
+
+    call = core.ctypes
+
+    def logp(dimension: int, point: Any, gradient: Any, density: Any, data: Any) -> int:
+        density[0] = total = call(dimension, point, data, 0, dimension, gradient)
+        for i in range(numba.int64(dimension)):
+            total += gradient[i]
         return 0 if np.isfinite(total) else _NOT_FINITE
 
     def expand(dimension: int, kept: int, point: Any, draw: Any, data: Any) -> int:
-        size = numba.int64(dimension)
-        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (data_size,)))
-        for i in range(numba.int64(kept)):
-            draw[i] = values[1 + size + i]
+        call(dimension, point, data, dimension, kept, draw)
         return 0
 
     return (
         numba.cfunc(status(count, pointer, pointer, pointer, pointer))(logp),
         numba.cfunc(status(count, count, pointer, pointer, pointer))(expand),
+        core,
     )

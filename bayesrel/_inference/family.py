@@ -1,7 +1,7 @@
 """What a family must say. Sampling, checking, summaries and saving are written against this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -13,8 +13,9 @@ from bayesrel._inference.claims import Chance, Claim
 from bayesrel._inference.options import Questions
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity, Source
-from bayesrel._numerics.distribution import Distribution
+from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import Scale
+from bayesrel._text import number
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,16 +47,8 @@ class Data(ABC):
     def joined(self, later: Self) -> Self: ...
 
     @abstractmethod
-    def informative(self) -> Self:
-        """Without rows in which nothing was run, on which ArviZ's LOO would fail."""
-
-    @abstractmethod
     def groups(self) -> Groups:
         """ArviZ's `observed_data` and `constant_data`, from which a saved fit is restored."""
-
-    @abstractmethod
-    def pointwise_groups(self, posterior: "xr.Dataset", rng: np.random.Generator) -> Groups:
-        """ArviZ's `log_likelihood` and `posterior_predictive`."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +63,30 @@ class Line:
     headline: bool = True
     #: Whether 0 and 1 can be the very values, and not just what underflow leaves.
     attained: bool = False
+    #: Whether it is a least value, which must not be rounded up.
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table with a row for each unit or module. A pair of numbers is an interval."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    #: The rows from the most interesting down, for when there is no room for all.
+    order: Sequence[int]
+    #: What those are, such as "units, the worst first".
+    selection: str = ""
+
+
+def inaccuracy_warnings(error: float) -> list[Notice]:
+    if error < 2e-3:
+        return []
+    message = (
+        f"The quadrature did not settle: its figures may be off by {number(100 * error, 1)}% or "
+        "so. Very vague or very narrow priors cause this; try others."
+    )
+    return [Notice("inexact", message)]
 
 
 @dataclass(frozen=True)
@@ -126,6 +143,13 @@ class Solution(ABC):
     @abstractmethod
     def lines(self, questions: Questions) -> list[Line]: ...
 
+    def facts(self) -> list[tuple[str, str]]:
+        """Further findings, each with a short label."""
+        return []
+
+    def listings(self, questions: Questions) -> list[Listing]:
+        return []
+
     @abstractmethod
     def method(self) -> dict[str, Any]:
         """How the figures were reached: `name`, and `posterior` or `relative_error`."""
@@ -155,8 +179,8 @@ class Solution(ABC):
         """Where each draw of each parameter falls in this posterior; `rng` breaks ties."""
 
     @abstractmethod
-    def checked_distribution(self) -> tuple[str, Distribution]:
-        """One parameter's name and exact posterior, to be plotted against its draws."""
+    def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
+        """One parameter's name, draws and exact posterior, to be plotted together."""
 
     @abstractmethod
     def obstacle_to_sampling(self) -> str | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import BayesrelWarning, InputError, Notice
 from bayesrel._inference import display, storage
+from bayesrel._inference.adequacy import Adequacy
 from bayesrel._inference.check import Check, check_warnings
 from bayesrel._inference.comparison import document_of_fits
 from bayesrel._inference.extension import heavy_tail_warnings, scalar_draws
@@ -77,7 +78,35 @@ class Fit:
     @property
     def values(self) -> dict[str, float | None]:
         """The results that are plain numbers, such as ``log_evidence``; None if undefined."""
-        return self._solution.values(self._record.questions)
+        own = self._solution.values(self._record.questions)
+        return own | (self._adequacy.values() if self._adequacy else {})
+
+    @cached_property
+    def _adequacy(self) -> Adequacy | None:
+        if len(self._data) < 2 or self._record.extended or not self._solution.has_posterior:
+            return None
+        return self._model._adequacy(self._data, self._solution)
+
+    def _tables(self) -> dict[str, list[dict[str, Any]]]:
+        questions = self._record.questions
+        own = self._solution.tables(questions)
+        return own | (self._adequacy.tables(questions.level) if self._adequacy else {})
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """One of the result's tables, such as a fleet's ``units`` or ``predictive_check``.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> fit = br.FailureRate().fit("models/pumps.csv", sample=False)
+        >>> fit.table("predictive_check")["statistic"].tolist()
+        ['dispersion', 'zeros', 'largest']
+        """
+        import pandas as pd
+
+        if name not in (tables := self._tables()):
+            raise KeyError(f"There is no table {quoted(name)}. Try {listed(tables)}.")
+        return pd.DataFrame(tables[name])
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
@@ -89,7 +118,9 @@ class Fit:
             *check_warnings(self.check),
             *self._solution.warnings(self._record.questions),
         ]
-        if self._record.extended:
+        if self._adequacy and all(warning.code != "overdispersion" for warning in found):
+            found += self._adequacy.warnings()
+        if self._solution.source == "sampled":
             found += heavy_tail_warnings(self._quantities)
         return tuple(found)
 
@@ -105,11 +136,15 @@ class Fit:
         notes = [*self._record.notes, *self._model._prior_notes(), *self._solution.notes(questions)]
         if self._model._prior_is_default:
             notes.insert(
-                0, Notice("default_prior", f"No prior was given: used {self.model.prior}.")
+                0,
+                Notice(
+                    "default_prior",
+                    f"No prior was given: used {self._model._describe_default(self._data)}.",
+                ),
             )
         if self._too_large_for_pointwise:
             message = (
-                "The draws come without log_likelihood and posterior_predictive, as rows times "
+                "The draws come without anything that has a value for each row, as rows times "
                 f"draws exceed {MAX_POINTWISE_CELLS:,}. Ask for fewer draws to have them."
             )
             notes.append(Notice("pointwise_omitted", message))
@@ -249,12 +284,12 @@ class Fit:
         return {
             **({} if record.group is None else {"group": record.group}),
             "prior": str(self.model.prior),
-            "resolved_prior": str(self._model._explicit_prior()),
+            "resolved_prior": self._model._resolved_prior(self._data),
             "data": self._data.totals(),
             "method": self._solution.method(),
             "quantities": {name: q._row(questions.level) for name, q in self._quantities.items()},
             "values": self.values,
-            "tables": self._solution.tables(questions),
+            "tables": self._tables(),
             "check": asdict(self.check),
             "seed": record.seed if self.check.draws else None,
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -281,11 +316,13 @@ class Fit:
         tree = xr.DataTree() if self._trace is None else self._trace
         if "observed_data" not in tree.children:
             groups = self._data.groups()
-            if self._trace is not None and not self._too_large_for_pointwise:
-                rng = np.random.default_rng([self._record.seed, 1])
-                groups |= self._data.pointwise_groups(tree["posterior"].to_dataset(), rng)
             if self._trace is not None:
-                groups |= self._model._prior_groups(tree["posterior"].to_dataset())
+                rng = np.random.default_rng([self._record.seed, 1])
+                posterior, pointwise = (
+                    tree["posterior"].to_dataset(),
+                    not self._too_large_for_pointwise,
+                )
+                groups |= self._model._derived_groups(self._data, posterior, rng, pointwise)
             for name, group in groups.items():
                 tree[name] = group
         return tree
@@ -313,11 +350,12 @@ class Fit:
         if seed is not None:
             record = replace(record, seed=checked_seed(seed))
         joined = self._data.joined(self._model._from_table(table))
-        fit = self._model._fit(joined, self._model._solve(joined), record)
+        fit = self._model._fit(*self._model._task(joined, record))
         fit._announce()
         return fit
 
     def _asking(self, questions: Questions) -> "Fit":
+        self._model._check_questions(self._data, questions)
         record = replace(self._record, questions=questions)
         return Fit(self._model, self._data, self._solution, record, self._trace)
 
@@ -329,7 +367,12 @@ class Fit:
                 "one of SciPy's or PreliZ's named distributions, or keep to_dict() instead."
             )
         return storage.Stored(
-            model._kind, str(model.prior), model._prior_is_default, self._record, self.idata
+            model._kind,
+            str(model.prior),
+            model._prior_is_default,
+            self._record,
+            self.idata,
+            model._settings(),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
+from bayesrel._errors import InputError
 from bayesrel._inference import display, storage
 from bayesrel._inference.comparison import Comparison, comparisons, document_of_fits
 from bayesrel._inference.fit import Fit
+from bayesrel._text import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,4 +101,6 @@ def fit_names(fits: Sequence[Fit]) -> list[str]:
 
 
 def as_list(result: Fit | Fits) -> list[Fit]:
+    if not isinstance(result, Fit | Fits):
+        raise InputError(f"{quoted(result)} is not a fit. Give a Fit or Fits.")
     return [result] if isinstance(result, Fit) else list(result)

@@ -117,8 +117,10 @@ class _Switchboard(Transform):
 
     def _map(self, value: Any, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
         points, log_slopes, log_shares = self._options(value[0], inputs)
-        shares, level = pt.exp(log_shares), pt.erfc(-value[1] / math.sqrt(2)) / 2
+        shares = pt.exp(log_shares)
         ends = pt.cumsum(shares)
+        # Kept below the last end, so that a component with no share is never picked.
+        level = pt.erfc(-value[1] / math.sqrt(2)) / 2 * ends[-1] * (1 - 1e-15)
         k = pt.minimum(pt.sum(ends <= level), self.size - 1)
         fraction = 1 - (ends[k] - level) / shares[k]
         # Written so that a NaN, which a wild step in tuning brings, still gives an index.

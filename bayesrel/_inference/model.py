@@ -4,14 +4,15 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._inference import extension, options
-from bayesrel._inference.check import Check, compare
+from bayesrel._inference.adequacy import Adequacy
+from bayesrel._inference.check import Check, compare, diagnose
 from bayesrel._inference.claims import Claim
 from bayesrel._inference.family import Data, Groups, Measure, Solution, TippingPoint
 from bayesrel._inference.fit import Fit
@@ -19,7 +20,6 @@ from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint, SamplerError, sample_blueprint, sample_model
 from bayesrel._tables import Layout, Table, TableSource, read_table
-from bayesrel._text import counted
 from bayesrel.priors import Prior, jeffreys
 from bayesrel.priors._parse import as_prior
 
@@ -35,6 +35,7 @@ class Model[D: Data](ABC):
     _kind: ClassVar[str]
     _title: ClassVar[str]
     _layouts: ClassVar[tuple[Layout, ...]]
+    _takes_targets: ClassVar[bool] = True
 
     def __init__(self, prior: Prior | str | Any = None) -> None:
         self._prior = jeffreys() if prior is None else as_prior(prior)
@@ -46,14 +47,21 @@ class Model[D: Data](ABC):
         return self._prior
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(prior={self._describe_prior()})"
+        return f"{type(self).__name__}(prior={self.prior}{self._written_settings()})"
 
-    def _describe_prior(self) -> str:
-        explicit = self._explicit_prior()
-        return str(self.prior) if explicit == self.prior else f"{self.prior} = {explicit}"
+    def _settings(self) -> dict[str, Any]:
+        """The constructor's further arguments, as plain JSON."""
+        return {}
+
+    def _written_settings(self) -> str:
+        return "".join(f", {key}={value!r}" for key, value in self._settings().items())
 
     @abstractmethod
-    def _explicit_prior(self) -> Prior: ...
+    def _resolved_prior(self, data: D) -> str:
+        """The prior with its shorthands and defaults spelled out."""
+
+    def _describe_default(self, data: D) -> str:
+        return self._resolved_prior(data)
 
     @abstractmethod
     def _statement(self, data: D | None) -> tuple[str, list[str]]:
@@ -62,19 +70,25 @@ class Model[D: Data](ABC):
     @abstractmethod
     def _prior_warnings(self, data: D | None) -> list[Notice]: ...
 
-    @abstractmethod
-    def _prior_notes(self) -> list[Notice]: ...
+    def _prior_notes(self) -> list[Notice]:
+        return []
 
     @abstractmethod
     def _appraise(self, data: D, solution: Any, questions: Questions) -> list[Measure]:
         """What the prior is worth, what it claimed, and how far it drives the posterior."""
 
-    @abstractmethod
-    def _tipping_points(self, data: D, claim: Claim) -> list[TippingPoint]: ...
+    def _tipping_points(self, data: D, claim: Claim) -> list[TippingPoint]:
+        return []
 
     @abstractmethod
-    def _prior_groups(self, posterior: "xr.Dataset") -> Groups:
-        """ArviZ's `log_prior`, if the prior has a density."""
+    def _adequacy(self, data: D, solution: Any) -> Adequacy | None:
+        """The test of whether the model fits a table with two or more rows."""
+
+    @abstractmethod
+    def _derived_groups(
+        self, data: D, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
+    ) -> Groups:
+        """ArviZ's groups that follow from the draws; those with a value for each row if asked."""
 
     @abstractmethod
     def _missions_and_targets(
@@ -95,10 +109,10 @@ class Model[D: Data](ABC):
 
     def _constructor(self) -> str:
         """The Python that makes this model."""
-        return f"{type(self).__name__}({str(self.prior)!r})"
+        return f"{type(self).__name__}({str(self.prior)!r}{self._written_settings()})"
 
     def _with_prior(self, prior: Any) -> Self:
-        return type(self)(prior)
+        return type(self)(prior, **self._settings())
 
     @abstractmethod
     def _from_table(self, table: Table) -> D: ...
@@ -112,16 +126,33 @@ class Model[D: Data](ABC):
     @abstractmethod
     def _to_mapping(self, data: D) -> Mapping[str, Any]: ...
 
-    @abstractmethod
-    def _solve(self, data: D) -> Solution:
-        """The exact route. It refuses an improper posterior."""
+    def _refuse_foreign_model(self) -> NoReturn:
+        raise InputError(
+            f"model: it does not come from build() of {self!r}. Pass it to the fit() of the "
+            "model that built it."
+        )
 
     @abstractmethod
-    def _solve_from_draws(self, posterior: "xr.Dataset") -> Solution: ...
+    def _prepared(self, data: D) -> tuple[D, list[Notice]]:
+        """The rows that are fitted, and notes on those that were dropped or joined."""
+
+    def _check_questions(self, data: D, questions: Questions) -> None:  # noqa: B027
+        """Refuse what cannot be asked of these data."""
 
     @abstractmethod
-    def _blueprint(self, data: D, solution: Any, reduced: bool) -> Blueprint:
-        """The PyMC model; if `reduced`, on sufficient statistics, which give the same posterior."""
+    def _solve(self, data: D) -> Solution | None:
+        """The exact route, if there is one. It refuses an improper posterior."""
+
+    @abstractmethod
+    def _solve_from_draws(self, data: D, posterior: "xr.Dataset") -> Solution: ...
+
+    @abstractmethod
+    def _readable(self, data: D) -> "pm.Model":
+        """The PyMC model with a variable for the observed rows."""
+
+    @abstractmethod
+    def _blueprint(self, data: D, solution: Any) -> Blueprint:
+        """The same model as it is sampled: on sufficient statistics, in suitable coordinates."""
 
     def build(self, data: TableSource, *, column: Mapping[str, str] | None = None) -> "pm.Model":
         """The PyMC model of these data, to read, sample, or extend and pass to `fit`.
@@ -137,8 +168,7 @@ class Model[D: Data](ABC):
         >>> br.FailureRate().build({"failures": 3, "exposure": 1e5}).observed_RVs
         [failures]
         """
-        observed = self._from_table(read_table(data, self._layouts, column))
-        return self._blueprint(observed, self._solve(observed), reduced=False).build()
+        return self._readable(self._from_table(read_table(data, self._layouts, column)))
 
     def fit(
         self,
@@ -202,45 +232,59 @@ class Model[D: Data](ABC):
             fit = self._fit_extended(data, record)
         else:
             table = read_table(data, self._layouts, column)
-            observed = self._from_table(table)
-            fit = self._fit(observed, self._solve(observed), record.with_notices_of(table))
+            fit = self._fit(*self._task(self._from_table(table), record.with_notices_of(table)))
         fit._announce()
         return fit
 
-    def _fit(self, data: D, solution: Solution, record: Record) -> Fit:
-        rows, data = len(data), data.informative()
-        if len(data) < rows:
-            message = f"Left out {counted(rows - len(data), 'row')} in which nothing was run."
-            record = replace(record, notes=(*record.notes, Notice("rows_dropped", message)))
+    def _task(self, data: D, record: Record) -> tuple[D, Solution | None, Record]:
+        """Everything that can refuse the input, so that it comes before any sampling."""
+        data, notes = self._prepared(data)
+        self._check_questions(data, record.questions)
+        record = replace(record, notes=tuple(dict.fromkeys((*record.notes, *notes))))
+        return data, self._solve(data), record
+
+    def _sample(self, data: D, solution: Solution | None, record: Record) -> "xr.DataTree":
+        if type(self).build is Model.build:
+            return sample_blueprint(self._blueprint(data, solution), record.draws, record.seed)
+        # A subclass has restated the model, so its statement is the one to check.
+        return sample_model(self.build(self._to_mapping(data)), record.draws, record.seed)
+
+    def _fit(self, data: D, solution: Solution | None, record: Record) -> Fit:
+        if solution is None:
+            return self._fit_by_sampling(data, record)
         if not (record.sample and solution.has_posterior):
             return Fit(self, data, solution, replace(record, check=Check("skipped")))
         if obstacle := solution.obstacle_to_sampling():
             return Fit(self, data, solution, replace(record, check=Check("skipped", (obstacle,))))
         try:
-            if type(self).build is Model.build:
-                blueprint = self._blueprint(data, solution, reduced=True)
-                trace = sample_blueprint(blueprint, record.draws, record.seed)
-            else:
-                # A subclass has restated the model, so its statement is the one to check.
-                trace = sample_model(self.build(self._to_mapping(data)), record.draws, record.seed)
+            trace = self._sample(data, solution, record)
         except SamplerError as error:
             return Fit(self, data, solution, replace(record, check=Check("fail", (str(error),))))
         rng = np.random.default_rng([record.seed, 2])
         check = compare(solution.tails_of_draws(trace["posterior"].to_dataset(), rng), trace)
         return Fit(self, data, solution, replace(record, check=check), trace)
 
+    def _fit_by_sampling(self, data: D, record: Record) -> Fit:
+        try:
+            trace = self._sample(data, None, record)
+        except SamplerError as error:
+            raise InputError(f"{self!r}: {error} Try another prior.") from None
+        posterior = trace["posterior"].to_dataset()
+        check = diagnose(list(extension.scalar_draws(posterior).values()), trace)
+        solution = self._solve_from_draws(data, posterior)
+        return Fit(self, data, solution, replace(record, check=check), trace)
+
     def _fit_extended(self, model: "pm.Model", record: Record) -> Fit:
         if not record.sample:
             raise InputError("sample=False: an extended model has no exact route. Leave it out.")
         data = self._from_pymc(model)
+        self._check_questions(data, record.questions)
         trace, check = extension.sample_extended(model, data, record.draws, record.seed)
-        solution = self._solve_from_draws(trace["posterior"].to_dataset())
+        solution = self._solve_from_draws(data, trace["posterior"].to_dataset())
         return Fit(self, data, solution, replace(record, check=check, extended=True), trace)
 
     def _restore(self, idata: "xr.DataTree", record: Record) -> Fit:
         data = self._from_groups(idata)
-        if record.extended:
-            solution = self._solve_from_draws(idata["posterior"].to_dataset())
-        else:
-            solution = self._solve(data)
+        solution = None if record.extended else self._solve(data)
+        solution = solution or self._solve_from_draws(data, idata["posterior"].to_dataset())
         return Fit(self, data, solution, record, idata)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 
 from bayesrel._inference import external_variable, stretch
 from bayesrel._inference.simulation import draw_from_prior
@@ -37,6 +38,15 @@ def parameters(prior: SimplePrior) -> tuple[float, float]:
     return external_variable.key_of(prior.external), 0.0
 
 
+def log_rising(a: Any, steps: Any) -> Any:
+    """log(Gamma(a + steps) / Gamma(a)), by Stirling's series where the two would cancel."""
+    large, small = pt.maximum(a, 1e3), pt.minimum(a, 1e3)
+    end = large + steps
+    series = (large - 0.5) * pt.log1p(steps / large) + steps * (pt.log(end) - 1)
+    series += (1 / end - 1 / large) / 12
+    return pt.switch(a > 1e3, series, pt.gammaln(small + steps) - pt.gammaln(small))
+
+
 def log_density(scale: Scale, density: str, u: Any, first: Any, second: Any) -> Any:
     """The log density of u: that of the rate or probability x, plus log(dx/du)."""
     log_x, log_rest = (u, 0.0) if scale is RATE else (-pt.softplus(-u), -pt.softplus(u))
@@ -50,7 +60,8 @@ def log_density(scale: Scale, density: str, u: Any, first: Any, second: Any) -> 
         case "beta":
             # The switch keeps the constant's huge log-gamma terms from mixing into the sum.
             proper = (first > 0) & (second > 0)
-            constant = pt.switch(proper, -pt.special.betaln(first, second), math.nan)
+            small, large = pt.minimum(first, second), pt.maximum(first, second)
+            constant = pt.switch(proper, log_rising(large, small) - pt.gammaln(small), math.nan)
             return constant + (first * log_x + second * log_rest)
         case "lognormal":
             own = pm.logp(pm.Normal.dist(first, second), log_x) - log_x
@@ -66,6 +77,70 @@ def log_density(scale: Scale, density: str, u: Any, first: Any, second: Any) -> 
     # The margin keeps a point that rounds onto a bound inside it.
     inside = (log_x >= pt.log(first) - 1e-12) & (log_x <= pt.log(second) + 1e-12)
     return pt.switch(inside, own + log_jacobian, -math.inf)
+
+
+def named_inputs(name: str, prior: SimplePrior) -> dict[str, float]:
+    return dict(
+        zip((f"{name}_prior_first", f"{name}_prior_second"), parameters(prior), strict=True)
+    )
+
+
+def declare_on_line(
+    line_name: str,
+    name: str,
+    prior: SimplePrior,
+    *,
+    inputs: Mapping[str, Any],
+    transformed: bool,
+    offset: Any = 0.0,
+    sign: int = 1,
+    ordered: int | None = None,
+    dims: str | None = None,
+) -> Any:
+    """One of a model's several parameters, where the prior is on ``sign * (u - offset)``.
+
+    With `ordered`, it is that many independent values, sorted. Unless `transformed`, whoever
+    samples it must keep it ordered and within the prior's bounds.
+    """
+    first, second = (pm.Data(key, np.float64(inputs[key])) for key in named_inputs(name, prior))
+    if prior.density == "fixed":
+        line = pt.log(first) if prior.scale is RATE else pt.log(first) - pt.log1p(-first)
+        return pm.Deterministic(line_name, line)
+    assert prior.distribution is not None
+    lower, upper = (x if math.isfinite(x) else None for x in prior.distribution.bounds)
+    quantile, shape = prior.distribution.quantile, () if ordered is None else (ordered,)
+
+    def logp(value: Any, first: Any, second: Any, offset: Any) -> Any:
+        own = log_density(prior.scale, prior.density, sign * (value - offset), first, second)
+        return own + math.lgamma(ordered + 1) / ordered if ordered else own
+
+    def support_point(variable: Any, size: Any, first: Any, second: Any, offset: Any) -> Any:
+        levels = (np.arange(ordered or 1) + 1) / ((ordered or 1) + 1)
+        return offset + sign * pt.as_tensor(quantile(levels).reshape(shape))
+
+    def random(first: Any, second: Any, offset: Any, rng: np.random.Generator, size: Any) -> Any:
+        current = replace(prior, parameters=(first.item(), second.item()))
+        drawn = offset + sign * draw_from_prior(current, rng, size)
+        return np.sort(drawn) if ordered else drawn
+
+    steps = [transforms.Interval(lower, upper)] if (lower, upper) != (None, None) else []
+    steps += [transforms.ordered] if ordered else []
+    transform = None
+    if transformed and steps:
+        transform = steps[0] if len(steps) == 1 else transforms.Chain(steps)
+    return pm.CustomDist(
+        line_name,
+        first,
+        second,
+        pt.as_tensor(offset, dtype="float64"),
+        logp=logp,
+        random=random,
+        support_point=support_point,
+        class_name=("Log" if prior.scale is RATE else "Logit") + prior.density.capitalize(),
+        default_transform=transform,
+        shape=shape or None,
+        dims=dims,
+    )
 
 
 class SimpleVariable:

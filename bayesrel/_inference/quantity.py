@@ -172,10 +172,12 @@ class DrawnQuantity(Quantity):
 
     source: Source = "sampled"
 
-    def __init__(self, draws: Floats) -> None:
-        self._draws = np.sort(draws, axis=None)
+    def __init__(self, draws: Floats, is_bounded: bool = False) -> None:
+        self._draws, self._is_bounded = np.sort(draws, axis=None), is_bounded
 
     def _moments(self) -> tuple[float, float]:
+        if self._is_bounded:
+            return float(self._draws.mean()), float(self._draws.std(ddof=1))
         return moments_of_draws(self._draws)
 
     def _quantile(self, probability: Floats, upper: bool) -> Floats:

@@ -1,6 +1,7 @@
 """The part of a fit that cannot be worked out again from its model and data."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from bayesrel._errors import Notice
 from bayesrel._inference.check import Check
@@ -17,6 +18,8 @@ class Record:
     check: Check = field(default_factory=lambda: Check("skipped"))
     extended: bool = False
     group: str | None = None
+    #: What a model found out on its way to this fit, such as the number of groups. Plain JSON.
+    findings: dict[str, Any] = field(default_factory=dict)
     #: What reading the table gave rise to.
     notes: tuple[Notice, ...] = ()
     warnings: tuple[Notice, ...] = ()

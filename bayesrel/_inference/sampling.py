@@ -21,6 +21,17 @@ _templates: dict[Hashable, "Template"] = {}
 
 
 @dataclass(frozen=True)
+class Coordinates:
+    """Other coordinates for NUTS to move in than the model's own free variables."""
+
+    inputs: Mapping[str, Any]
+    #: From a point and those inputs: each free variable's value by name, and the log Jacobian.
+    move: Callable[[Any, Mapping[str, Any]], tuple[dict[str, Any], Any]]
+    #: Whether both come with a leading axis of `charts`, among which a last coordinate picks.
+    has_charts: bool = False
+
+
+@dataclass(frozen=True)
 class Blueprint:
     """A PyMC model, split into its structure and the numbers that fill it."""
 
@@ -29,6 +40,12 @@ class Blueprint:
     #: The value of every `pm.Data` in the model.
     inputs: Mapping[str, Any]
     build: Callable[[], "pm.Model"]
+    coordinates: Coordinates | None = None
+    #: Few steps do where the coordinates are fitted to the posterior.
+    tune: int = 300
+    target_accept: float = 0.9
+    #: The name of the one dimension that the model's vectors have. They are counted from 1.
+    dimension: str | None = None
 
 
 class SamplerError(RuntimeError):
@@ -41,9 +58,9 @@ def sample_blueprint(blueprint: Blueprint, draws: int, seed: int) -> "xr.DataTre
         with progress("Compiling the model"):
             from bayesrel._inference.compiling import Template
 
-            _templates[blueprint.structure] = Template(blueprint.build())
-    # The stretch leaves little to learn in tuning.
-    return _sample(_templates[blueprint.structure].fill(blueprint.inputs), draws, seed, tune=300)
+            _templates[blueprint.structure] = Template(blueprint)
+    compiled = _templates[blueprint.structure].fill(blueprint)
+    return _sample(compiled, draws, seed, blueprint.tune, blueprint.target_accept)
 
 
 def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
@@ -57,10 +74,10 @@ def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
         import nutpie
 
         compiled = nutpie.compile_pymc_model(model)
-    return _sample(compiled, draws, seed, tune=1000)
+    return _sample(compiled, draws, seed, tune=1000, target_accept=0.9)
 
 
-def _sample(compiled: Any, draws: int, seed: int, tune: int) -> "xr.DataTree":
+def _sample(compiled: Any, draws: int, seed: int, tune: int, target_accept: float) -> "xr.DataTree":
     import nutpie
 
     # Found out here, because nutpie's threads outlive a failed start and crash the interpreter.
@@ -82,7 +99,7 @@ def _sample(compiled: Any, draws: int, seed: int, tune: int) -> "xr.DataTree":
             tune=tune,
             chains=CHAINS,
             seed=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
-            target_accept=0.9,
+            target_accept=target_accept,
             save_warmup=False,
             progress_bar=False,
             progress_callback=report if show else None,

@@ -32,6 +32,7 @@ class Stored:
     prior_is_default: bool
     record: Record
     idata: "xr.DataTree"
+    settings: dict[str, Any]
 
 
 def _encode(stored: Stored) -> "xr.DataTree":
@@ -40,6 +41,8 @@ def _encode(stored: Stored) -> "xr.DataTree":
         "kind": stored.kind,
         "prior": stored.prior,
         "prior_is_default": stored.prior_is_default,
+        "settings": stored.settings,
+        "findings": record.findings,
         "extended": record.extended,
         "group": record.group,
         "mission": record.questions.missions,
@@ -86,12 +89,13 @@ def _decode(tree: "xr.DataTree") -> Stored:
             **{key: None if check[key] is None else float(check[key]) for key in _MEASURES},
         ),
         extended=description["extended"],
+        findings=description.get("findings", {}),
         group=description["group"],
         notes=tuple(Notice(*pair) for pair in description["notes"]),
         warnings=tuple(Notice(*pair) for pair in description["warnings"]),
     )
-    prior = description["prior"]
-    return Stored(description["kind"], prior, description["prior_is_default"], record, tree)
+    model = description["kind"], description["prior"], description["prior_is_default"]
+    return Stored(*model, record, tree, description.get("settings", {}))
 
 
 def write(

@@ -17,6 +17,7 @@ from bayesrel._inference.record import Record
 from bayesrel._modelfile.planning import PLAN_INPUTS, execute_plan
 from bayesrel._planning.result import Plan
 from bayesrel._tables import Table, read_table
+from bayesrel._tables.table import TEXT_ROLES
 from bayesrel._text import quoted
 
 
@@ -28,6 +29,8 @@ class Job:
     data: str | Path | None = None
     #: Columns given directly, such as ``failures`` and ``exposure``.
     inline: Mapping[str, Any] = field(default_factory=dict)
+    #: Further arguments of the model, such as ``components``.
+    settings: Mapping[str, Any] = field(default_factory=dict)
     prior: Sequence[str] = ()
     mission: Sequence[Any] = ()
     target: Sequence[Any] = ()
@@ -67,7 +70,7 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
 
 def _table(job: Job, model: Model[Any]) -> Table:
     option = job.option_style.format
-    usual = model._layouts[0]
+    usual = [role for role in model._layouts[0] if role not in TEXT_ROLES]
     fix = f"Give a table, or {' and '.join(map(option, usual))}."
     if job.data is not None:
         if job.inline:
@@ -96,7 +99,7 @@ def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
         plans = execute_plan(job)
         return plans[0] if len(plans) == 1 else plans
     family = FAMILIES[job.kind]
-    models = [family(prior) for prior in job.prior] or [family()]
+    models = [family(prior, **job.settings) for prior in job.prior] or [family(**job.settings)]
     record = Record(
         models[0]._questions(job.mission, job.target, job.level, job.confidence, job.reliability),
         sample=not job.exact,

@@ -45,6 +45,6 @@ def load(path: str | os.PathLike[str]) -> Fit | Fits:
 def _restore(stored: storage.Stored) -> Fit:
     if stored.kind not in FAMILIES:
         raise InputError(f"this release has no model {quoted(stored.kind)}. Upgrade bayesrel.")
-    model = FAMILIES[stored.kind](stored.prior)
+    model = FAMILIES[stored.kind](stored.prior, **stored.settings)
     model._prior_is_default = stored.prior_is_default
     return model._restore(stored.idata, stored.record)

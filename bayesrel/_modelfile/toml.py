@@ -11,6 +11,7 @@ from bayesrel._errors import InputError
 from bayesrel._families import FAMILIES
 from bayesrel._modelfile.job import Job, parse_columns
 from bayesrel._modelfile.planning import PLAN_INPUTS
+from bayesrel._tables.table import TEXT_ROLES
 from bayesrel._tables.textfile import read_text
 from bayesrel._text import listed, printable, quoted, suggestion
 
@@ -36,6 +37,14 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
     "save": ((str,), False, "a path in quotes"),
     "report": ((str,), False, "a path in quotes"),
     "json": ((bool,), False, "true or false"),
+}
+_NAMES = ((str, int), True, "a list of names")
+#: The keys of one kind alone, which go to its model.
+_OWN_KEYS = {
+    "mixture": {
+        "components": ((int, str), False, 'a whole number or "auto"'),
+        "size_exponent": (_NUMBER, False, "a number"),
+    }
 }
 
 
@@ -72,10 +81,21 @@ def _job(content: dict[str, Any], path: Path) -> Job:
         cause = "it is missing" if kind is None else f"{quoted(kind)} is unknown"
         raise InputError(f"key 'kind': {cause}. Choose from {listed(kinds)}.")
 
-    roles = PLAN_INPUTS.get(kind) or [role for layout in FAMILIES[kind]._layouts for role in layout]
-    keys = {**dict.fromkeys(roles, _KEYS["mission"]), **_KEYS}
+    layouts = [PLAN_INPUTS[kind]] if kind in PLAN_INPUTS else FAMILIES[kind]._layouts
+    roles = list(dict.fromkeys(role for layout in layouts for role in layout))
+    own = _OWN_KEYS.get(kind, {})
+    keys = {
+        **{role: _NAMES if role in TEXT_ROLES else _KEYS["mission"] for role in roles},
+        **_KEYS,
+        **own,
+    }
+    if kind == "mixture" and "defects" not in content and "size" in content:
+        content["mission"] = content.pop("size")  # As the option: the sizes of new modules.
+    content = {key.replace("-", "_"): value for key, value in content.items()}
     if isinstance(renames := content.get("column"), dict):
         content["column"] = [f"{role}={header}" for role, header in renames.items()]
+    if isinstance(named := content.get("prior"), dict):
+        content["prior"] = ", ".join(f"{name}={prior}" for name, prior in named.items())
     settings: dict[str, Any] = {}
     for key, value in content.items():
         if key not in keys:
@@ -90,6 +110,7 @@ def _job(content: dict[str, Any], path: Path) -> Job:
         settings[key] = values if repeatable else value
 
     inline = {role: settings.pop(role) for role in roles if role in settings}
+    settings["settings"] = {key: settings.pop(key) for key in own if key in settings}
     if "table" in settings:
         if "data" in settings:
             raise InputError("key 'table': it means the same as 'data'. Give one of them.")

@@ -47,9 +47,9 @@ class Distribution(ABC):
     @abstractmethod
     def reliability_sd(self, mission: float) -> float: ...
 
-    @abstractmethod
     def mean_reciprocal(self) -> float:
-        """E[1 / rate], the mean time to the next failure. Defined for rates."""
+        """E[1 / rate], the mean time to the next failure; NaN where it is not worked out."""
+        return math.nan
 
     @abstractmethod
     def count_probability(self, count: float, mission: float) -> float:

@@ -54,6 +54,17 @@ class ExternalDensity:
         # A pole at a bound holds no mass itself.
         return np.where(np.isfinite(density), density, -math.inf)
 
+    def side_of_underflow(self, u: float) -> int:
+        """-1 or 1 if the library's density underflows just below or above this point, else 0."""
+        if not -800 < self(floats(u)) < -600:
+            return 0
+        for side in (-1, 1):
+            probes = u + side * 2.0 ** np.arange(-20, 1)
+            probes = probes[(self.bounds[0] < probes) & (probes < self.bounds[1])]
+            if np.isinf(self(probes)).any():
+                return side
+        return 0
+
     @np.errstate(invalid="ignore", over="ignore")
     def __call__(self, u: Floats) -> Floats:
         """The log density of u, not yet divided by `mass`."""

@@ -11,21 +11,28 @@ from bayesrel._numerics.scales import RATE, Scale
 _FAR = -600.0
 #: Past this shape `gammainc` cuts its series short: at 1e9 it is 70% low, 4.6 sd below the mean.
 _LARGE_SHAPE = 1e5
+#: From here on, the distribution is a step as far as floats can tell.
+_HUGE_SHAPE = 1e24
 #: b Beta(a, b) tends to Gamma(a, 1), and at this b the two agree to the last digit.
 _BETA_LIMIT = 2.0**120
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def gamma_tails(shape: float, log_x: ArrayLike) -> tuple[Floats, Floats]:
-    """P(X <= x) and P(X > x) for X ~ Gamma(shape, 1)."""
-    log_x = floats(log_x)
-    x = np.exp(log_x)
-    if shape > _LARGE_SHAPE:
-        fraction = np.minimum(x / _BETA_LIMIT, 1)
-        below = special.betainc(shape, _BETA_LIMIT, fraction)
-        above = special.betaincc(shape, _BETA_LIMIT, fraction)
-    else:
-        below, above = special.gammainc(shape, x), special.gammaincc(shape, x)
+def gamma_tails(shape: ArrayLike, log_x: ArrayLike, rough: bool = False) -> tuple[Floats, Floats]:
+    """P(X <= x) and P(X > x) for X ~ Gamma(shape, 1).
+
+    If `rough`, one tail is one minus the other: good to 1e-16 absolutely, and ten times as fast.
+    """
+    shape, log_x = floats(shape), floats(log_x)
+    x, large = np.exp(log_x), (shape > _LARGE_SHAPE) & (shape < _HUGE_SHAPE)
+    below = special.gammainc(shape, x)
+    above = 1 - below if rough else special.gammaincc(shape, x)
+    if large.any():
+        shapes, fractions, large = np.broadcast_arrays(shape, np.minimum(x / _BETA_LIMIT, 1), large)
+        below, above = np.array(below), np.array(above)
+        below[large] = special.betainc(shapes[large], _BETA_LIMIT, fractions[large])
+        arguments = shapes[large], _BETA_LIMIT, fractions[large]
+        above[large] = 1 - below[large] if rough else special.betaincc(*arguments)
     far = (log_x < _FAR) & (log_x > -np.inf)
     if far.any():
         first_term = log_poisson(shape, log_x)
@@ -35,14 +42,17 @@ def gamma_tails(shape: float, log_x: ArrayLike) -> tuple[Floats, Floats]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def beta_tails(a: float, b: float, log_odds: ArrayLike) -> tuple[Floats, Floats]:
+def beta_tails(
+    a: ArrayLike, b: ArrayLike, log_odds: ArrayLike, rough: bool = False
+) -> tuple[Floats, Floats]:
     """P(X <= x) and P(X > x) for X ~ Beta(a, b)."""
     log_odds = floats(log_odds)
     # Work from whichever end of (0, 1) is nearer, so that 1 - x is never formed.
     mirrored, near_u = log_odds > 0, -np.abs(log_odds)
     near, other = np.where(mirrored, b, a), np.where(mirrored, a, b)
     x = special.expit(near_u)
-    inside, outside = special.betainc(near, other, x), special.betaincc(near, other, x)
+    inside = special.betainc(near, other, x)
+    outside = 1 - inside if rough else special.betaincc(near, other, x)
     far = (near_u < _FAR) & (near_u > -np.inf)
     if far.any():
         first_term = log_binomial(near, other, near_u) - np.log1p(near / other)

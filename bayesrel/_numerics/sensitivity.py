@@ -16,14 +16,14 @@ from scipy import special
 
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.scales import RATE
+from bayesrel._numerics.scales import RATE, Scale
 
-#: Above this, the authors and ArviZ call a posterior sensitive.
-THRESHOLD = 0.05
 #: integral(F) grows with its range, which ArviZ takes from the draws. 4,000 of them span 3.63
 #: normal scores each way, on average.
 _REACH = 3.63
-_SCORES = np.arange(-242, 243) * (_REACH / 121)
+_SCORES = floats(np.arange(-242, 243) * (_REACH / 121))
+#: For posteriors whose every quantile is a sum over nodes.
+COARSE_SCORES = np.linspace(-_REACH, _REACH, 49)
 
 
 def grid(posterior: Distribution) -> Floats:
@@ -44,7 +44,18 @@ def sensitivity(posterior: Distribution, u: Floats, log_factor: Floats) -> float
     centred = np.where(finite, log_factor - log_factor[len(u) // 2], 0)
     moved = cumulative_simpson(weights * (centred - weights @ centred), initial=0)[inside]
 
-    u, scale = u[inside], posterior.scale
+    return from_rates(posterior.scale, _SCORES[inside], u[inside], moved)
+
+
+def coarse_grid(posterior: Distribution) -> tuple[Floats, Floats]:
+    """Normal scores across the range, and the points on the line that have them."""
+    few = COARSE_SCORES[::6]
+    u = np.interp(COARSE_SCORES, few, posterior.quantile(special.ndtr(few)))
+    return floats(special.ndtri(np.clip(posterior.tails(u)[0], 1e-9, 1 - 1e-9))), u
+
+
+def from_rates(scale: Scale, scores: Floats, u: Floats, moved: Floats) -> float | None:
+    """The measure, from D at points across the range."""
     # Only differences matter, so take them where floats are finest, in units of the largest.
     logs = scale.log_value(-u if scale is not RATE and np.median(u) > 0 else u)
     x = np.expm1(logs - logs.max())
@@ -52,6 +63,6 @@ def sensitivity(posterior: Distribution, u: Floats, log_factor: Floats) -> float
         return None
     ratios = [
         np.trapezoid(moved**2 / tail, x) / np.trapezoid(tail, x)
-        for tail in floats(special.ndtr([_SCORES[inside], -_SCORES[inside]]))
+        for tail in floats(special.ndtr([scores, -scores]))
     ]
     return math.sqrt(math.log(2) / 8 * max(ratios))

@@ -78,7 +78,7 @@ class Plan:
         model = self._model
         return {
             "prior": model and str(model.prior),
-            "resolved_prior": model and str(model._explicit_prior()),
+            "resolved_prior": model and model._resolved_prior(None),
             "claim": {"name": self._claim.name, "required": self._claim.required},
             "data": dict(self._data),
             "quantities": {},

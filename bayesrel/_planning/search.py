@@ -12,6 +12,7 @@ from bayesrel._numerics.scales import RATE
 from bayesrel._tables.cells import MAX_COUNT
 from bayesrel._text import number, probability
 from bayesrel.priors._prior import MAGNITUDE
+from bayesrel.priors._resolve import UnderflowError
 
 
 class UnreachableError(Exception):
@@ -19,6 +20,13 @@ class UnreachableError(Exception):
 
 
 def least_exposure(model: CountModel, claim: Claim, failures: float) -> float:
+    total = _search(model, claim, failures)
+    if total:
+        model._after(failures, total)  # Refuses a total at which the posterior cannot be computed.
+    return total
+
+
+def _search(model: CountModel, claim: Claim, failures: float) -> float:
     from scipy.optimize import brentq
 
     is_rate = model._scale is RATE
@@ -31,6 +39,9 @@ def least_exposure(model: CountModel, claim: Claim, failures: float) -> float:
     def chance(exposure: float) -> Chance:
         try:
             return model._after(failures, exposure).chance(claim)
+        except UnderflowError as error:
+            # Too far one way to compute, which is all that the search needs to know.
+            return Chance(1, 0) if error.side < 0 else Chance(0, 1)
         except InputError:
             # The prior rules out so long a run, or there is no posterior without one.
             return Chance(0, 1)

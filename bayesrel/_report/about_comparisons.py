@@ -1,5 +1,7 @@
 """Priors side by side."""
 
+import math
+
 from bayesrel._inference.comparison import Comparison
 from bayesrel._inference.family import Line, Measure, TippingPoint
 from bayesrel._report import about_fits
@@ -9,6 +11,7 @@ from bayesrel._text import figure, number, probability
 
 _UNDEFINED = "-"
 _LONGEST_HEADER = 20
+_VERDICTS = {True: "holds", False: "fails", None: "undecided"}
 
 GLOSSARY = (
     "Worth: the test result that would give as much as the prior does; ~ marks that of a gamma or "
@@ -32,7 +35,7 @@ def blocks(comparison: Comparison) -> list[Title | Grid | Facts]:
     fits = comparison.fits
     rows = [["", *headers(comparison.priors)], *_results(comparison)]
     for claim in comparison.claims:
-        verdicts = ["holds" if holds else "fails" for holds in comparison.verdicts(claim)]
+        verdicts = [_VERDICTS[holds] for holds in comparison.verdicts(claim)]
         rows.append([f"Claim: {claim.name} >= {number(claim.required, 15)}", *verdicts])
     rows += [["Check", *(fit.check.verdict for fit in fits)], ["The prior's part"]]
     for measures in zip(*comparison.measures, strict=True):
@@ -40,7 +43,7 @@ def blocks(comparison: Comparison) -> list[Title | Grid | Facts]:
             rows.append([measures[0].label, *map(_measure, measures)])
     facts = []
     for index, fit in enumerate(fits, 1):
-        facts.append(Fact(f"Prior {index}", about_fits.prior(fit.model)))
+        facts.append(Fact(f"Prior {index}", about_fits.prior_of(fit)))
         facts.append(Fact("", f"posterior {about_fits.posterior(fit)}"))
     return [
         about_fits.title(fits[0]),
@@ -70,7 +73,11 @@ def _measure(measure: Measure) -> str:
         return _UNDEFINED
     if measure.complement is not None:
         return probability(measure.value, measure.complement)
-    return f"~{figure(measure.value, 3)}" if measure.approximate else figure(measure.value)
+    return (
+        f"~{figure(measure.value, 3)}"
+        if measure.approximate and measure.value < math.inf
+        else figure(measure.value)
+    )
 
 
 def _tipping_point(point: TippingPoint) -> str:

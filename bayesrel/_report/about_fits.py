@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayesrel._inference.family import Line
@@ -10,7 +11,13 @@ from bayesrel._inference.model import Model
 from bayesrel._inference.quantity import Quantity
 from bayesrel._report.blocks import Fact, Facts, Grid, Title
 from bayesrel._report.figures import estimate, interval
-from bayesrel._text import counted, number
+from bayesrel._text import counted, figure, joined, number
+
+_FACTORS = {
+    "variance_factor_poisson": "variance factor Var/E",
+    "variance_factor_binomial": "variance factor Var/(E (1 - E/N))",
+    "effective_trials": "effective trials",
+}
 
 
 def title(fit: Fit) -> Title:
@@ -31,10 +38,48 @@ def rounded(text: str, digits: int) -> str:
     return re.sub(r"(?<![\w.])\d[\d.]*(e-?\d+)?", lambda m: number(float(m[0]), digits), text)
 
 
-def prior(model: Model[Any]) -> str:
-    explicit = model._explicit_prior()
-    meaning = "" if explicit == model.prior else f" = {rounded(str(explicit), 6)}"
-    return f"{model.prior}{meaning}{' (the default)' if model._prior_is_default else ''}"
+def prior(model: Model[Any], data: Any = None) -> str:
+    explicit, default = model._resolved_prior(data), " (the default)" * model._prior_is_default
+    if " ~ " in explicit:
+        return rounded(explicit, 6) + default
+    is_same = explicit == str(replace(model.prior, _text=None)) or not model.prior._reads_back
+    return f"{model.prior}{'' if is_same else f' = {rounded(explicit, 6)}'}{default}"
+
+
+def prior_of(fit: Fit) -> str:
+    return prior(fit.model, fit._data)
+
+
+def model_fit(fit: Fit) -> list[Fact]:
+    if (adequacy := fit._adequacy) is None:
+        return []
+    tables = adequacy.tables(fit._record.questions.level)
+    failing = [row["statistic"] for row in tables["predictive_check"] if not row["fits"]]
+    verdict = f"fails on {joined(failing)}" if failing else "passes"
+    facts = [Fact("Model fit", f"predictive check {verdict}")]
+    for row in tables["variance_factor"]:
+        estimate, lower, upper = (figure(row[key], 3) for key in ("estimate", "lower", "upper"))
+        facts.append(Fact("", f"{_FACTORS[row['name']]} {estimate} ({lower} to {upper})"))
+    return facts
+
+
+def listings(fit: Fit, room: int) -> list[Grid | Facts]:
+    def cell(value: Any) -> str:
+        if isinstance(value, tuple):
+            return " to ".join(map(figure, value))
+        if isinstance(value, str) or value is None:
+            return "-" if value is None else value
+        return f"{value:,.0f}" if value == int(value) and value < 1e15 else figure(value)
+
+    shown: list[Grid | Facts] = []
+    for listing in fit._solution.listings(fit._record.questions):
+        count = len(listing.rows)
+        rows = listing.rows if count <= room else [listing.rows[i] for i in listing.order[:room]]
+        shown.append(Grid([listing.header, *([cell(x) for x in row] for row in rows)]))
+        if count > room:
+            text = f"{room} of {count:,} {listing.selection}; --json has all"
+            shown.append(Facts([Fact("Shown", text)]))
+    return shown
 
 
 def posterior(fit: Fit) -> str:
@@ -72,13 +117,22 @@ def shared_check(fits: Sequence[Fit]) -> list[Fact]:
     return [Fact("Check", text)] if draws else []
 
 
-def single(fit: Fit) -> list[Title | Grid | Facts]:
+def single(fit: Fit, room: int) -> list[Title | Grid | Facts]:
     level, lines = fit._record.questions.level, fit._lines()
     rows = [(line.label, estimate(line), interval(line, level)) for line in lines]
     return [
         title(fit),
         Grid([("", _estimate_header(fit), _interval_header(fit, lines)), *rows]),
-        Facts([Fact("Prior", prior(fit.model)), Fact("Posterior", posterior(fit)), *check(fit)]),
+        *listings(fit, room),
+        Facts(
+            [
+                *(Fact(*fact) for fact in fit._solution.facts()),
+                Fact("Prior", prior_of(fit)),
+                Fact("Posterior", posterior(fit)),
+                *check(fit),
+                *model_fit(fit),
+            ]
+        ),
     ]
 
 
@@ -86,9 +140,10 @@ def by_group(fits: Sequence[Fit]) -> list[Grid | Facts]:
     """One small table for each line of the answer, with a row for each fit."""
     first, level = fits[0], fits[0]._record.questions.level
     grids = []
-    by_line = zip(*([line for line in fit._lines() if line.headline] for fit in fits), strict=True)
-    for index, lines in enumerate(by_line):
-        rows = [[lines[0].label, _estimate_header(first), _interval_header(first, lines)]]
+    own = [{line.label: line for line in fit._lines() if line.headline} for fit in fits]
+    for index, label in enumerate(dict.fromkeys(label for lines in own for label in lines)):
+        lines = [each.get(label, Line(label, "-")) for each in own]
+        rows = [[label, _estimate_header(first), _interval_header(first, lines)]]
         rows += [
             [str(fit.group), estimate(line), interval(line, level)]
             for fit, line in zip(fits, lines, strict=True)
@@ -100,4 +155,8 @@ def by_group(fits: Sequence[Fit]) -> list[Grid | Facts]:
             for row, fit, total in zip(rows[1:], fits, totals, strict=True):
                 row += [*(number(total[key], 8) for key in keys), fit.check.verdict]
         grids.append(Grid(rows))
-    return [*grids, Facts([Fact("Prior", prior(first.model)), *shared_check(fits)])]
+    priors = dict.fromkeys(map(prior_of, fits))
+    text = (
+        prior_of(first) if len(priors) == 1 else f"{first.model.prior}, scaled to each group's data"
+    )
+    return [*grids, Facts([Fact("Prior", text), *shared_check(fits)])]

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from bayesrel._planning.result import Plan
 from bayesrel._report import about_fits
 from bayesrel._report.blocks import Fact, Facts, Grid, Title
-from bayesrel._text import counted, figure, number, probability
+from bayesrel._text import counted, figure, lossless, number, probability
+from bayesrel.priors._matching import favourably_rounded
 
 _PRIOR_LABELS = {
     "prior_shape": "Shape: its worth in failures",
@@ -43,11 +44,16 @@ def _chance(value: float | None) -> str:
     return "-" if value is None else "1" if value == 1 else probability(value, 1 - value)
 
 
+def _found(plan: Plan) -> tuple[float, float]:
+    return favourably_rounded(plan["prior_shape"] or 0, plan["prior_rate"] or 0, 8)
+
+
 def blocks(plans: Sequence[Plan]) -> list[Title | Grid | Facts]:
     first = plans[0]
     if "total" not in first.values:
+        values = {**first.values, **dict(zip(_PRIOR_LABELS, _found(first), strict=False))}
         rows = [
-            [label, "-" if first[key] is None else figure(first.values[key] or 0, 8)]
+            [label, "-" if first[key] is None else figure(values[key] or 0, 8)]
             for key, label in _PRIOR_LABELS.items()
         ]
         failures, run = first._data.values()
@@ -94,7 +100,8 @@ def _conclusion(plan: Plan) -> str:
 def _prior_needed(plan: Plan) -> str:
     if plan._model is None:
         return "No gamma prior of this kind just supports the claim."
-    sentence = f"The claim needs {about_fits.rounded(str(plan._model.prior), 8)} or a kinder prior"
+    shape, rate = map(lossless, _found(plan))
+    sentence = f"The claim needs gamma({shape}, {rate}) or a kinder prior"
     if (before := plan["prior_reliability"]) is None:
         return f"{sentence}."
     return f"{sentence}, which claims {_chance(before)} before any test."

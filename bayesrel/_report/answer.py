@@ -18,7 +18,8 @@ def parts(result: Result) -> tuple[list[Fit], list[Plan]]:
     return [x for x in items if isinstance(x, Fit)], [x for x in items if isinstance(x, Plan)]
 
 
-def answer(result: Result) -> Answer:
+def answer(result: Result, room: int = 20) -> Answer:
+    """`room` is the most rows that a table of units or modules may have."""
     fits, plans = parts(result)
     if plans:
         names = [str(plan._model and plan._model.prior) for plan in plans]
@@ -34,7 +35,7 @@ def answer(result: Result) -> Answer:
         for group in groups:
             blocks += about_comparisons.blocks(group)
     elif fits[0].group is None:
-        blocks += [*about_fits.single(fits[0]), *about_comparisons.tipping_points(groups[0])]
+        blocks += [*about_fits.single(fits[0], room), *about_comparisons.tipping_points(groups[0])]
     else:
         blocks += about_fits.by_group(fits)
     conclusions = [sentence for group in groups for sentence in group.conclusions(named=True)]

@@ -15,6 +15,8 @@ def estimate(line: Line) -> str:
     value = _mean(line.figure)
     if line.complement is None:
         return figure(value)
+    if line.is_bound and value > 0:
+        return probability(value, _mean(line.complement), at_least=True)
     certain = line.attained and not (isinstance(line.figure, Quantity) and line.figure.sd() > 0)
     return _probability(certain, value, _mean(line.complement))
 

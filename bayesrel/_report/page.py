@@ -20,7 +20,7 @@ from bayesrel._version import __version__
 if TYPE_CHECKING:
     import jinja2
 
-MAX_ROWS = 500
+MAX_ROWS, MAX_LISTED = 500, 40
 _LIBRARIES = ("numpy", "scipy", "pymc", "pytensor", "nutpie", "arviz")
 _COLUMNS_PER_TABLE = 5
 
@@ -54,7 +54,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
 
     check_destination(path)
     fits, plans = parts(result)
-    content = answer(result)
+    content = answer(result, room=MAX_LISTED)
     titles = [block for block in content.blocks if isinstance(block, Title)]
     heading = titles[0] if len(titles) == 1 else Title(fits[0].model._title, " by group")
     if len(titles) == 1 and fits and fits[0].group is not None:
@@ -121,7 +121,9 @@ def _folded(grid: Grid) -> list[Sequence[Sequence[str]]]:
 def _data(fits: Sequence[Fit], plans: Sequence[Plan]) -> dict[str, Any]:
     if plans:
         given = plans[0]._data
-        return {"grid": Grid([list(given), [lossless(x) for x in given.values()]]), "rows": 1}
+        size, run = list(given.items())[1]
+        header = ["failures seen" if run else "failures allowed", f"{size} so far"]
+        return {"grid": Grid([header, [lossless(x) for x in given.values()]]), "rows": 1}
     groups = {fit.group: fit._data for fit in fits}
     rows: list[list[str]] = []
     for group, data in groups.items():

@@ -40,14 +40,34 @@ def _count_plots(fit: Fit) -> Iterator[_Plot]:
     yield plots.reliability, "The probability of no failure, against the length of the mission."
 
 
+def _fleet_plots(fit: Fit) -> Iterator[_Plot]:
+    yield plots.shrinkage, "Each unit's own record, and what it becomes in the light of the fleet."
+    yield plots.population, "The population that the units, and any new one, come from."
+    yield plots.reliability, "A new unit's probability of no failure, against the mission."
+
+
+def _mixture_plots(fit: Fit) -> Iterator[_Plot]:
+    yield (
+        plots.groups,
+        "Each module in its likeliest group, and the defects that each group expects.",
+    )
+
+
 #: Each family's own plots.
-_PLOTS = {"rate": _count_plots, "demand": _count_plots}
+_PLOTS = {
+    "rate": _count_plots,
+    "demand": _count_plots,
+    "fleet": _fleet_plots,
+    "mixture": _mixture_plots,
+}
 _FURTHER = "How the claim would grow with further testing in which nothing fails."
 
 
 def _own(fit: Fit, alone: bool) -> Iterator[_Plot]:
     yield from _PLOTS[fit.model._kind](fit)
-    if fit.check.draws and not fit._record.extended:
+    if fit._adequacy is not None:
+        yield plots.rootogram, "Does the model fit? Bars should end within the predicted intervals."
+    if fit.check.draws and fit._solution.source == "exact":
         yield plots.check, "The sampler's draws against the exact posterior."
     if alone and _can_test_further(fit):
         yield plots.further_testing, _FURTHER
@@ -94,7 +114,7 @@ def _drawn(result: Any, plot: Callable[..., Any], caption: str) -> Picture:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure = Figure((5.2, 3.6), layout="constrained")
         ax = plot(result, ax=figure.subplots())
-        if plot is plots.side_by_side:
+        if plot in (plots.side_by_side, plots.shrinkage) and ax.get_yscale() == "linear":
             figure.set_figheight(max(3.6, 1 + 0.22 * len(ax.get_yticks())))
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return Picture(base64.b64encode(image.getvalue()).decode(), caption)

@@ -70,9 +70,9 @@ def _with_decimal_points(columns: dict[str, list[str]], delimiter: str) -> dict[
     return {name: [settle(cell) for cell in cells] for name, cells in columns.items()}
 
 
-def parse(text: str, source: str, numeric: Collection[str], by: str | None) -> Table:
+def parse(text: str, source: str, numeric: Collection[str], names: Collection[str]) -> Table:
     """Read a table whose header row holds some of the names in `numeric`."""
-    place, wanted = printable(source), [*numeric, *([by] if by else [])]
+    place, wanted = printable(source), [*numeric, *names]
     found = _find_header(text, wanted)
     if found is None:
         raise InputError(f"{place}: the table is empty. Give a header row and at least one row.")

@@ -10,7 +10,7 @@ from bayesrel._errors import InputError
 from bayesrel._tables import delimited
 from bayesrel._tables.cells import one_or_many
 from bayesrel._tables.headers import assign, distinct, wanted_headers
-from bayesrel._tables.table import Layout, Table
+from bayesrel._tables.table import TEXT_ROLES, Layout, Table
 from bayesrel._tables.textfile import read_text
 from bayesrel._tables.totals import without_totals
 from bayesrel._text import quoted
@@ -35,8 +35,9 @@ def read_table(
     if isinstance(source, str | os.PathLike):
         path = None if source == "-" else Path(source)
         text, notes = read_text(path, MAX_MEGABYTES, "a CSV file")
-        numeric = [name for role, name in wanted.items() if role != "by"]
-        table = delimited.parse(text, str(path or "standard input"), numeric, by)
+        numeric = [name for role, name in wanted.items() if role not in TEXT_ROLES]
+        names = [name for role, name in wanted.items() if role in TEXT_ROLES]
+        table = delimited.parse(text, str(path or "standard input"), numeric, names)
         table = replace(table, notes=(*notes, *table.notes))
     elif hasattr(source, "items"):
         table = _from_columns(source, wanted.values())

@@ -13,6 +13,8 @@ from bayesrel._text import printable, quoted
 
 #: A set of columns that together make a usable table.
 type Layout = tuple[str, ...]
+#: The columns that hold names. All others hold numbers.
+TEXT_ROLES = ("by", "unit", "module")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel._numerics.logs import Floats
 from bayesrel._tables.cells import CellError, to_amount
-from bayesrel._tables.table import Table
+from bayesrel._tables.table import TEXT_ROLES, Table
 from bayesrel._text import quoted
 
 _WORD = r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal)"
@@ -37,7 +37,7 @@ def without_totals(table: Table) -> Table:
     """Drop totals and subtotals; refuse or warn where a row may or may not be one."""
     if len(table) < 2:
         return table
-    numeric = [header for role, header in (table.headers or {}).items() if role != "by"]
+    numeric = [header for role, header in (table.headers or {}).items() if role not in TEXT_ROLES]
     try:
         values = np.array([[to_amount(cell) for cell in table.columns[h]] for h in numeric]).T
     except CellError:

@@ -11,6 +11,17 @@ Examples
 
 from bayesrel.plots._curves import further_testing, reliability
 from bayesrel.plots._densities import check, prior_posterior
+from bayesrel.plots._scatter import groups, population, rootogram, shrinkage
 from bayesrel.plots._several import side_by_side
 
-__all__ = ["check", "further_testing", "prior_posterior", "reliability", "side_by_side"]
+__all__ = [
+    "check",
+    "further_testing",
+    "groups",
+    "population",
+    "prior_posterior",
+    "reliability",
+    "rootogram",
+    "shrinkage",
+    "side_by_side",
+]

@@ -10,6 +10,7 @@ from bayesrel._text import number, printable, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do so in print.
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
@@ -30,15 +31,24 @@ def prepared(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
 
 
 def log_x(ax: "Axes", low: float, high: float) -> None:
+    ax.set(xscale="log", xlim=(low, high))
+    _log_ticks(ax.xaxis, low, high)
+
+
+def log_y(ax: "Axes", low: float, high: float) -> None:
+    ax.set(yscale="log", ylim=(low, high))
+    _log_ticks(ax.yaxis, low, high)
+
+
+def _log_ticks(axis: "Axis", low: float, high: float) -> None:
     from matplotlib import ticker
 
-    ax.set(xscale="log", xlim=(low, high))
     if high < 10 * low:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        axis.set_major_locator(ticker.MaxNLocator(4))
     elif high < 300 * low:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
-    ax.xaxis.set_major_formatter(lambda x, _: _tick(x, narrow=high < 10 * low))
-    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    axis.set_major_formatter(lambda x, _: _tick(x, narrow=high < 10 * low))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _tick(x: float, narrow: bool) -> str:
@@ -56,12 +66,16 @@ def plain(text: str, limit: int = 44) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def legend(ax: "Axes") -> None:
+def legend(ax: "Axes", from_right: bool = False) -> None:
     """Above the axes, where it hides nothing."""
     labels = ax.get_legend_handles_labels()[1]
     columns = max(1, min(len(labels), 70 // (max(map(len, labels), default=0) + 8)))
     ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+        loc="lower right" if from_right else "lower left",
+        bbox_to_anchor=(from_right, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
     )
 
 

@@ -50,8 +50,10 @@ def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     >>> br.plots.reliability(fit).get_ylabel()
     'probability of no failure'
     """
-    if not isinstance(fit, Fit):
-        raise InputError("fit: this plot shows one fit. Give one, such as fits[0].")
+    if not (isinstance(fit, Fit) and fit.model._takes_targets):
+        raise InputError(
+            "fit: this plot shows one fit of a rate, a probability or a fleet. Give one."
+        )
     solution, questions = fit._solution, fit._record.questions
     scale = solution.scale
     ax = axes.prepared(

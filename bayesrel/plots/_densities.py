@@ -8,9 +8,10 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._families.counts.conservative import ConservativeSolution
+from bayesrel._families.counts.solution import CountSolution
 from bayesrel._inference.fit import Fit
 from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.logs import Floats
+from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import figure, number
 from bayesrel.plots import _axes as axes
@@ -38,7 +39,7 @@ def _limits(values: Iterable[float], is_rate: bool) -> tuple[float, float]:
     high = min(max(values, default=0), 1e250) or 1.0
     high = max(high, 1e-250)
     low = max(min(values, default=0), high / WIDEST) if any(values) else high / 1e3
-    margin = max((high / low) ** 0.04, 1 + 1e-9) if high > low else 3
+    margin = max((high / low) ** 0.04, 1 + 1e-9) if high > low * (1 + 1e-12) else 3
     return low / margin, high * margin if is_rate else min(high * margin, 1.0)
 
 
@@ -69,13 +70,13 @@ def _curve(ax: "Axes", distribution: Distribution, edges: Floats, name: str, pri
         if line[0] < u <= line[-1]:
             masses[np.searchsorted(line, u) - 1] -= mass
             x, where = float(distribution.scale.value(u)), ax.get_xaxis_transform()
-            ax.plot([x, x], [0, 0.85 * mass], "-o", c=colour, transform=where, markevery=[1])
+            ax.plot([x, x], [0, mass / 1.08], "-o", c=colour, transform=where, markevery=[1])
             side: dict[str, Any] = {
                 "ha": "right" if prior else "left",
                 "color": colour,
                 "transform": where,
             }
-            ax.text(x, 0.85 * mass, f"  {figure(mass, 3)}  ", va="center", **side)
+            ax.text(x, mass / 1.08, f"  {figure(mass, 3)}  ", va="center", **side)
     middles, density = np.sqrt(edges[1:]) * np.sqrt(edges[:-1]), masses / np.diff(np.log10(edges))
     # What subtracting a point mass leaves behind is rounding.
     noise = 1e-14 * sum(mass for u, mass in distribution.atoms.items() if u > -math.inf)
@@ -108,7 +109,8 @@ def prior_posterior(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     if isinstance(solution, ConservativeSolution):
         return _worst_priors(fit, solution, ax)
     ax = axes.prepared(ax, f"failure {scale.name}", _DENSITY)
-    prior, posterior = model._resolved.distribution, solution.checked_distribution()[1]
+    assert isinstance(solution, CountSolution)
+    prior, posterior = model._resolved.distribution, solution.posterior
     own = _extent(posterior, 0.002)
     low, high = _limits(own, scale is RATE)
     # The prior and targets may widen the view, but not until the posterior is lost in it.
@@ -128,7 +130,7 @@ def prior_posterior(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         ax.plot(edges, shape, "--", c=GREY, label="prior (improper: its shape only)")
     else:
         height = max(height, _curve(ax, prior, edges, "prior", prior=True))
-    ax.set_ylim(0, 1.08 * height or 1)
+    ax.set_ylim(0, 1.08 * (height or 1))
     axes.log_x(ax, *wide)
     axes.mark_targets(ax, targets)
     axes.legend(ax)
@@ -167,20 +169,25 @@ def check(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     >>> br.plots.check(fit).get_ylabel()
     'draws'
     """
-    if not isinstance(fit, Fit) or not fit.check.draws or fit._record.extended:
+    if not isinstance(fit, Fit) or not fit.check.draws or fit._solution.source != "exact":
         raise InputError("fit: this plot needs draws and an exact route. Give one sampled fit.")
     assert fit._trace is not None
-    name, posterior = fit._solution.checked_distribution()
-    draws = fit._trace["posterior"][name].to_numpy().ravel()
-    ax = axes.prepared(ax, name.replace("_", " "), "draws")
-    low, high = _limits(_extent(posterior, 0.001), posterior.scale is RATE)
+    name, draws, exact = fit._solution.checked_draws(fit._trace["posterior"].to_dataset())
+    ax = axes.prepared(ax, name, "draws")
+    at_zero = exact.cdf(0) if exact.sf(0) > 1e-9 else 0
+    ends = floats(exact.quantile(at_zero + (1 - at_zero) * floats([0.001, 0.999])))
+    low, high = _limits(ends.tolist(), exact.sf(1) > 0)
     edges = np.geomspace(low, high, 41)
-    missing = int((draws < low).sum())
-    label = f"sampled ({missing:,} lie further left)" if missing > 0.03 * draws.size else "sampled"
-    ax.stairs(np.histogram(draws, edges)[0], edges, fill=True, color=BLUE, alpha=0.35, label=label)
-    expected = draws.size * float(posterior.tails(posterior.scale.to_line(low))[0])
-    label = f"exact ({expected:,.0f} lie further left)" if missing > 0.03 * draws.size else "exact"
-    ax.stairs(draws.size * _masses(posterior, edges), edges, color=ORANGE, lw=1.5, label=label)
+    counts, expected = np.histogram(draws, edges)[0], draws.size * floats(exact.cdf(edges))
+    labels = ["sampled", "exact"]
+    if (missing := int((draws < low).sum())) > 0.03 * draws.size:
+        labels = [
+            f"{x} ({n:,.0f} lie further left)"
+            for x, n in zip(labels, (missing, expected[0]), strict=True)
+        ]
+    ax.stairs(counts, edges, fill=True, color=BLUE, alpha=0.35, label=labels[0])
+    ax.stairs(np.diff(expected), edges, color=ORANGE, lw=1.5, label=labels[1])
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1))
     axes.log_x(ax, low, high)
     axes.legend(ax)
     return ax

@@ -30,11 +30,11 @@ def side_by_side(fits: Fits | Fit, ax: "Axes | None" = None) -> "Axes":
     ['flat', 'jeffreys']
     """
     every = as_list(fits)
-    questions, parameter = every[0]._record.questions, every[0]._solution.parameter
+    questions = every[0]._record.questions
     rows = {
         place: (*quantity.interval(questions.level), quantity.median(), quantity.mean())
         for place, fit in enumerate(every)
-        if (quantity := fit._solution.quantity(parameter))
+        if (quantity := fit._solution.quantity(fit._solution.parameter))
     }
     if not rows:
         raise InputError(
@@ -60,5 +60,5 @@ def side_by_side(fits: Fits | Fit, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(len(every) - 0.5, -0.5)
     axes.log_x(ax, low, high)
     axes.mark_targets(ax, questions.targets)
-    axes.legend(ax)
+    axes.legend(ax, from_right=True)
     return ax

@@ -266,3 +266,17 @@ def conservative(
     if floor is not None and floor > goal:
         raise InputError(f"floor ({number(floor)}) must not be above goal ({number(goal)}).")
     return Prior("conservative", given)
+
+
+def dirichlet(concentration: float) -> Prior:
+    """A prior for the weights of groups, proportional to ``product(weight**(concentration - 1))``.
+
+    At 1 all weights are as likely. Larger values favour equal weights.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> br.DefectMixture({"weights": br.priors.dirichlet(4)}).prior
+    weights=dirichlet(4)
+    """
+    return Prior("dirichlet", (parameter("concentration", concentration, (0.1, 1e6)),))

@@ -86,9 +86,9 @@ def in_own_terms(prior: Prior, is_rate: bool) -> Prior:
             return catalogue.beta(*shapes)
         case "lognorm", 0:
             return _lognormal(math.log(scale), shapes[0])
-        case "uniform", _ if loc >= 0:
+        case "uniform", _ if loc >= 0 and (is_rate or loc + scale <= 1):
             return catalogue.uniform(loc, loc + scale)
-        case "loguniform" | "reciprocal", 0:
+        case "loguniform" | "reciprocal", 0 if is_rate or shapes[1] * scale <= 1:
             return catalogue.loguniform(shapes[0] * scale, shapes[1] * scale)
     return prior
 

@@ -1,6 +1,7 @@
 """The gamma or beta prior that fits a statement."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 from scipy import special
@@ -34,10 +35,27 @@ def constrained(scale: Scale, mean: float) -> tuple[float, float]:
     return mean * total, (1 - mean) * total
 
 
+def favourably_rounded(a: float, b: float, digits: int) -> tuple[float, float]:
+    """Fewer failures and more exposure both favour a claim, so one that held still does."""
+    # The last digits are rounding, and must not turn 999000 into 999000.01.
+    first, second = (f"{value:.14g}" for value in (a, b))
+    return (
+        float(Context(digits, ROUND_FLOOR).create_decimal(first)),
+        float(Context(digits, ROUND_CEILING).create_decimal(second)),
+    )
+
+
 def with_interval(scale: Scale, lower: float, upper: float, mass: float) -> tuple[float, float]:
+    low, high = scale.to_line([lower, upper]).tolist()
+    return with_interval_on_line(scale, low, high, mass)
+
+
+def with_interval_on_line(
+    scale: Scale, low: float, high: float, mass: float
+) -> tuple[float, float]:
     from scipy.optimize import brentq
 
-    tail, (low, high) = (1 - mass) / 2, scale.to_line([lower, upper]).tolist()
+    tail = (1 - mass) / 2
     # Near 1, only the mirror image has a well-behaved first shape to search over.
     mirrored = scale is not RATE and low + high > 0
     if mirrored:

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from bayesrel._text import quoted, suggestion
 from bayesrel.priors import _catalogue as catalogue
 from bayesrel.priors import _foreign as foreign
 from bayesrel.priors._mixtures import mixture, perfect
-from bayesrel.priors._prior import Prior
+from bayesrel.priors._prior import NAMED, Prior
 
 _FORMS: dict[str, tuple[Callable[..., Prior], str]] = {
     "jeffreys": (catalogue.jeffreys, "jeffreys"),
@@ -34,6 +34,7 @@ _FORMS: dict[str, tuple[Callable[..., Prior], str]] = {
     "conservative": (catalogue.conservative, "conservative(goal=G, confidence=C, floor=F)"),
 }
 CHOICES = ", ".join(usage for _, usage in _FORMS.values())
+_FORMS["dirichlet"] = (catalogue.dirichlet, "dirichlet(1)")
 
 
 def as_prior(given: object) -> Prior:
@@ -54,6 +55,8 @@ def read_prior(given: object) -> Prior:
         return given()
     if isinstance(given, str):
         return _parse(given)
+    if isinstance(given, Mapping) and given:
+        return Prior(NAMED, tuple((str(name), read_prior(part)) for name, part in given.items()))
     if isinstance(given, Call):
         return _from_call(given)
     if (prior := foreign.from_object(given)) is None:
@@ -73,6 +76,12 @@ def _form(name: str) -> tuple[Callable[..., Prior], str]:
 
 
 def _parse(text: str) -> Prior:
+    if re.match(r"\s*\w+\s*=", text):
+        try:
+            parts = parse_call(f"{NAMED}({text})").keywords
+        except InputError as error:
+            raise InputError(f"{error} Write NAME=PRIOR for each, between commas.") from None
+        return replace(read_prior(parts), _text=" ".join(text.split()))
     name = re.split(r"\W", text.strip(), maxsplit=1)[0]
     fix = f"Write it as {name}.NAME(...)." if name in foreign.LIBRARIES else _form(name)[1]
     try:

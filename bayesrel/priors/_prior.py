@@ -10,12 +10,14 @@ from bayesrel._text import lossless, number, quoted
 
 SHAPE = (1e-12, 1e15)
 MAGNITUDE = (1e-100, 1e100)
+#: The name of a prior that gives each of several parameters its own.
+NAMED = "named"
 PROPER_FRACTION = (1e-12, 1 - 1e-12)
 
 #: How many leading arguments are written without their names.
 _POSITIONAL = {
     **dict.fromkeys(("gamma", "beta", "uniform", "loguniform", "between", "mixture"), 2),
-    **dict.fromkeys(("exponential", "fixed", "perfect"), 1),
+    **dict.fromkeys(("exponential", "fixed", "perfect", "dirichlet"), 1),
 }
 
 
@@ -60,6 +62,8 @@ class Prior:
             ("" if index < _POSITIONAL.get(self.name, 0) else f"{key}=") + _written(value)
             for index, (key, value) in enumerate(self._parameters)
         ]
+        if self.name == NAMED:
+            return ", ".join(arguments)
         return f"{self.name}({', '.join(arguments)})" if arguments else self.name
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -20,12 +20,22 @@ from bayesrel._text import number, quoted
 from bayesrel.priors import _matching as matching
 from bayesrel.priors._catalogue import beta, fixed, gamma
 from bayesrel.priors._foreign import in_own_terms, to_object
-from bayesrel.priors._prior import Prior
+from bayesrel.priors._prior import NAMED, Prior
 
 _Z95 = float(special.ndtri(0.95))
-#: Near this log density libraries underflow, and a posterior would pile up against the edge.
-_LEAST_DENSITY = -600.0
 _OWN_DENSITIES = ("gamma", "beta", "uniform", "loguniform")
+
+
+class UnderflowError(InputError):
+    """The posterior has piled up where a library's density ends, below (-1) or above (1)."""
+
+    def __init__(self, side: int) -> None:
+        super().__init__(
+            f"prior: the data lie so far {'below' if side < 0 else 'above'} it that its library "
+            "gives a density of 0 there, and the posterior cannot be computed. Check the prior's "
+            "units, or widen it."
+        )
+        self.side = side
 
 
 @dataclass(frozen=True)
@@ -64,9 +74,12 @@ class SimplePrior:
             ruled_out = (u == -math.inf and failures > 0) or (u == math.inf and survived > 0)
             return None if ruled_out else PointMass(self.scale, u)
         posterior = normalised(self._kernel().after(failures, survived))
-        if self.external and posterior and self.external(floats(posterior.mode)) < _LEAST_DENSITY:
-            return None
+        if posterior and (side := self.side_of_underflow(posterior)):
+            raise UnderflowError(side)
         return posterior
+
+    def side_of_underflow(self, posterior: ExactDistribution) -> int:
+        return self.external.side_of_underflow(posterior.mode) if self.external else 0
 
     def log_density_of_value(self, u: Floats) -> Floats | None:
         """The log density of the rate or probability itself, up to a constant if improper."""
@@ -118,7 +131,21 @@ class MixedPrior:
 
     def after(self, failures: float, survived: float) -> Mixture | None:
         posterior = self.distribution.after(failures, survived)
-        return posterior if posterior.is_possible else None
+        if not posterior.is_possible:
+            return None
+        if side := self.side_of_underflow(posterior):
+            # That component explains next to nothing, which matters if no other does better.
+            exposure = survived + self.scale.jacobian_weight * failures
+            likelihood = partial(self.scale.log_likelihood, failures, exposure)
+            if not self.distribution.log_evidence(posterior, likelihood) > -500:
+                raise UnderflowError(side)
+        return posterior
+
+    def side_of_underflow(self, posterior: ExactDistribution) -> int:
+        assert isinstance(posterior, Mixture)
+        parts = zip(self.weights, self.components, posterior.components, strict=True)
+        sides = (part.side_of_underflow(later) for weight, part, later in parts if weight)
+        return next(filter(None, sides), 0)
 
     def log_density_of_value(self, u: Floats) -> Floats | None:
         return _log_density_of_value(self.distribution, u)
@@ -183,6 +210,11 @@ def _spelled_out(prior: Prior, scale: Scale) -> Prior:
 
 def _check_kind(prior: Prior, scale: Scale) -> None:
     given = prior.parameters
+    if prior.name in (NAMED, "dirichlet"):
+        raise InputError(
+            f"here one prior for one {scale.name} is needed. Give it without a parameter's name, "
+            f"as in {scale.conjugate}(a, b)."
+        )
     if scale is RATE:
         if prior.name == "beta":
             raise InputError(

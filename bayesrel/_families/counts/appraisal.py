@@ -37,6 +37,21 @@ def conjugate_parameters(prior: ResolvedPrior) -> tuple[float, float] | None:
     return (mean * total, success * total) if total > 1e-9 else None
 
 
+def before_data(prior: Distribution | None, questions: Questions) -> list[Measure]:
+    """What a prior claimed."""
+    before = None if prior is None else CountSolution(prior)
+    measures = [Measure("prior_mean", "Prior mean", None if prior is None else prior.moments()[0])]
+    for t in questions.missions:
+        chance = (None, None) if before is None else before.reliability(t)
+        label = f"Prior reliability over {number(t)}"
+        measures.append(Measure(f"prior_reliability[{in_name(t)}]", label, *chance))
+    for x in questions.targets:
+        chance = (None, None) if before is None else before.confidence(x)
+        label = f"Prior confidence in {number(x)}"
+        measures.append(Measure(f"prior_confidence[{in_name(x)}]", label, *chance))
+    return measures
+
+
 class Appraisal:
     """A prior against the data. None stands for a conservative statement, which has no measures."""
 
@@ -86,7 +101,9 @@ class Appraisal:
         prior = self._prior
         if not isinstance(prior, SimplePrior):
             return False
-        return prior.parameters == (0, 1) or (is_conjugate(prior) and max(prior.parameters) <= 1)
+        if is_conjugate(prior):
+            return all(0.5 <= x <= 1 for x in prior.parameters)
+        return prior.density == "uniform" and prior.parameters == (0, 1)
 
     def _sensitivities(self, posterior: Distribution | None) -> tuple[float | None, float | None]:
         if self._prior is None or posterior is None or posterior.atoms:
@@ -100,24 +117,14 @@ class Appraisal:
         )
 
     def measures(self, posterior: Distribution | None, questions: Questions) -> list[Measure]:
-        name, size = self._scale.name, exposure_name(self._scale)
+        size = exposure_name(self._scale)
         failures, exposure = self._worth()
         matched = self._prior is not None and not is_conjugate(self._prior)
-        before = None if self._before is None else CountSolution(self._before)
-        mean = None if self._before is None else self._before.moments()[0]
         measures = [
             Measure("prior_failures", "Worth in failures", failures, approximate=matched),
             Measure(f"prior_{size}", f"Worth in {size}", exposure, approximate=matched),
-            Measure("prior_mean", f"Prior mean {name}", mean),
+            *before_data(self._before, questions),
         ]
-        for t in questions.missions:
-            chance = (None, None) if before is None else before.reliability(t)
-            label = f"Prior reliability over {number(t)}"
-            measures.append(Measure(f"prior_reliability[{in_name(t)}]", label, *chance))
-        for x in questions.targets:
-            chance = (None, None) if before is None else before.confidence(x)
-            label = f"Prior confidence in {number(x)}"
-            measures.append(Measure(f"prior_confidence[{in_name(x)}]", label, *chance))
         to_prior, to_likelihood = self._sensitivities(posterior)
         return [
             *measures,

@@ -65,7 +65,7 @@ class ConservativeSolution(Solution):
 
     def lines(self, questions: Questions) -> list[Line]:
         return [
-            Line(label, case.probability, case.complement, attained=case.probability == 0)
+            Line(label, case.probability, case.complement, attained=True, is_bound=True)
             for _, label, case in self.cases(questions)
         ]
 
@@ -88,6 +88,8 @@ class ConservativeSolution(Solution):
         return None
 
     def warnings(self, questions: Questions) -> list[Notice]:
+        if all(case.probability for *_, case in self.cases(questions)):
+            return []
         reasons = dict.fromkeys(map(self.obstacle_to_target, (None, *questions.targets)))
         return [Notice("vacuous_bound", f"The worst case is 0. {x}") for x in reasons if x]
 
@@ -118,7 +120,7 @@ class ConservativeSolution(Solution):
     def tails_of_draws(self, posterior: Any, rng: Any) -> NoReturn:
         no_posterior()
 
-    def checked_distribution(self) -> NoReturn:
+    def checked_draws(self, posterior: Any) -> NoReturn:
         no_posterior()
 
     def obstacle_to_sampling(self) -> None:

@@ -37,10 +37,17 @@ def line_draws(scale: Scale, posterior: "xr.Dataset") -> Floats:
 def draw_failures(
     scale: Scale, u: Floats, exposure: Floats, rng: np.random.Generator
 ) -> np.ndarray:
+    return draw_counts(scale, scale.value(u), exposure, rng)
+
+
+@np.errstate(over="ignore")
+def draw_counts(
+    scale: Scale, values: Floats, exposure: Floats, rng: np.random.Generator
+) -> np.ndarray:
     if scale is RATE:
         # NumPy's limit, far above any count that a table may hold.
-        return np.asarray(rng.poisson(np.minimum(scale.value(u) * exposure, 9e18)))
-    return np.asarray(rng.binomial(exposure.astype(np.int64), scale.value(u)))
+        return np.asarray(rng.poisson(np.minimum(values * exposure, 9e18)))
+    return np.asarray(rng.binomial(exposure.astype(np.int64), values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +118,7 @@ class Counts(Data):
         )
 
     def informative(self) -> "Counts":
+        """Without rows in which nothing was run, on which ArviZ's LOO would fail."""
         run = self.exposure > 0
         if run.all() or self.total_exposure == 0:
             return self

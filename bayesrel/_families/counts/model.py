@@ -15,6 +15,7 @@ from bayesrel._families.counts.data import Counts, draw_failures, exposure_name,
 from bayesrel._families.counts.solution import CountSolution, checked_target
 from bayesrel._families.counts.tipping import tipping_points
 from bayesrel._inference import options
+from bayesrel._inference.adequacy import Adequacy
 from bayesrel._inference.claims import Claim
 from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Groups, Measure, Solution, TippingPoint
@@ -27,7 +28,7 @@ from bayesrel._numerics.logs import floats
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._numerics.worst_case import PriorSet
 from bayesrel._tables import read_table
-from bayesrel._text import number, quoted
+from bayesrel._text import counted, number, quoted
 from bayesrel.priors import Prior
 from bayesrel.priors._resolve import MixedPrior, ResolvedPrior, SimplePrior, resolve
 
@@ -38,6 +39,18 @@ if TYPE_CHECKING:
 
     from bayesrel._inference.mixture_variable import MixtureVariable
     from bayesrel._inference.prior_variable import SimpleVariable
+
+
+#: How many evenly spread quantiles of the posterior the predictive check simulates from.
+_REPLICA_RATES = 100
+
+
+def missions_and_targets(
+    scale: Scale, mission: Any, target: Any
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    missions = options.checked_numbers("mission", mission, whole=scale is not RATE)
+    targets = options.checked_numbers("target", target)
+    return missions, tuple(checked_target(scale, x) for x in targets)
 
 
 class CountModel(Model[Counts]):
@@ -55,8 +68,15 @@ class CountModel(Model[Counts]):
     def _resolved(self) -> ResolvedPrior:
         return no_posterior() if isinstance(self._meaning, PriorSet) else self._meaning
 
-    def _explicit_prior(self) -> Prior:
-        return self._explicit
+    def __repr__(self) -> str:
+        meaning = "" if self._explicit == self.prior else f" = {self._explicit}"
+        return f"{type(self).__name__}(prior={self.prior}{meaning})"
+
+    def _resolved_prior(self, data: Counts | None) -> str:
+        return str(self._explicit)
+
+    def _describe_default(self, data: Counts) -> str:
+        return str(self.prior)
 
     def _appraisal(self, data: Counts) -> Appraisal:
         return Appraisal(None if isinstance(self._meaning, PriorSet) else self._meaning, data)
@@ -83,23 +103,43 @@ class CountModel(Model[Counts]):
         if isinstance(prior, PriorSet) or (prior.distribution and prior.distribution.atoms):
             return []
         start = conjugate_parameters(prior)
-        return [] if start is None else tipping_points(start, not is_conjugate(prior), data, claim)
+        if start is None:
+            return []
+        verdict = claim.is_met(self._solve(data).chance(claim))
+        return tipping_points(start, not is_conjugate(prior), data, claim, verdict)
 
-    def _prior_groups(self, posterior: "xr.Dataset") -> Groups:
+    def _adequacy(self, data: Counts, solution: Any) -> Adequacy | None:
+        if len(data.intervals):
+            return None
+        points = solution.posterior.quantile((np.arange(_REPLICA_RATES) + 0.5) / _REPLICA_RATES)
+
+        def replicate(count: int, rng: np.random.Generator) -> np.ndarray:
+            return draw_failures(self._scale, rng.choice(points, (count, 1)), data.exposure, rng)
+
+        remedy = "If the rows are different units, use bayesrel fleet; check the prior too."
+        return Adequacy(data.failures, data.exposure, self._scale is not RATE, replicate, remedy)
+
+    def _derived_groups(
+        self, data: Counts, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
+    ) -> Groups:
         import xarray as xr
 
+        groups = data.pointwise_groups(posterior, rng) if pointwise else {}
         density = self._resolved.log_density_of_value(line_draws(self._scale, posterior))
-        if density is None:
-            return {}
-        name = self._scale.name
-        return {"log_prior": xr.Dataset({name: posterior[name].copy(data=density)})}
+        if density is not None:
+            name = self._scale.name
+            groups["log_prior"] = xr.Dataset({name: posterior[name].copy(data=density)})
+        return groups
 
     def _missions_and_targets(
         self, mission: Any, target: Any
     ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        missions = options.checked_numbers("mission", mission, whole=self._scale is not RATE)
-        targets = options.checked_numbers("target", target)
-        return missions, tuple(checked_target(self._scale, x) for x in targets)
+        return missions_and_targets(self._scale, mission, target)
+
+    def _prepared(self, data: Counts) -> tuple[Counts, list[Notice]]:
+        kept = data.informative()
+        message = f"Left out {counted(len(data) - len(kept), 'row')} in which nothing was run."
+        return kept, [Notice("rows_dropped", message)] if len(kept) < len(data) else []
 
     def _after(self, failures: float, exposure: float) -> Solution:
         """The solution for these totals, without the evidence of any one table."""
@@ -137,7 +177,7 @@ class CountModel(Model[Counts]):
             return prior.log_reliability(data.total_exposure) if data.total_exposure else 0.0
         return prior.log_evidence(posterior, data.log_likelihood)
 
-    def _solve_from_draws(self, posterior: "xr.Dataset") -> CountSolution:
+    def _solve_from_draws(self, data: Counts, posterior: "xr.Dataset") -> CountSolution:
         return CountSolution(DrawnDistribution(self._scale, line_draws(self._scale, posterior)))
 
     def _variable(self, data: Counts, solution: Any) -> "SimpleVariable | MixtureVariable":
@@ -155,9 +195,14 @@ class CountModel(Model[Counts]):
         survived = float(self._scale.survived(failures, data.total_exposure))
         return MixtureVariable(prior, posterior, failures, survived)
 
-    def _blueprint(self, data: Counts, solution: Any, reduced: bool) -> Blueprint:
-        variable = self._variable(data, solution)
-        rows = data.pooled() if reduced else data
+    def _readable(self, data: Counts) -> "pm.Model":
+        return self._on_rows(data, self._solve(data)).build()
+
+    def _blueprint(self, data: Counts, solution: Any) -> Blueprint:
+        return self._on_rows(data.pooled(), solution)
+
+    def _on_rows(self, rows: Counts, solution: Any) -> Blueprint:
+        variable = self._variable(rows, solution)
         columns = {
             "observed_failures": (rows.failures.astype(np.int64), "row"),
             exposure_name(self._scale): (rows.exposure, "row"),
@@ -211,10 +256,7 @@ class CountModel(Model[Counts]):
             variable.free_variable in [(u.name, u.owner.op.name) for u in model.free_RVs]
             and all(np.array_equal(data.get(k, []), v) for k, v in variable.prior_inputs().items())
         ):
-            raise InputError(
-                f"model: it does not come from build() of {self!r}. Pass it to the fit() of the "
-                "model that built it."
-            )
+            self._refuse_foreign_model()
         return self._counts(data.get("observed_failures"), data.get("observed_interval"), data)
 
     def _to_mapping(self, data: Counts) -> Mapping[str, Any]:

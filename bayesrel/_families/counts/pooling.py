@@ -56,8 +56,8 @@ def row_warnings(scale: Scale, failures: Floats, exposure: Floats) -> list[Notic
         return []
     message = (
         f"The {len(failures):,} rows do not share one {scale.name}: their counts scatter more than "
-        "chance allows. The pooled interval is too narrow, and may describe none of them. Fit "
-        "them apart with --by COLUMN."
+        "chance allows. The pooled interval is too narrow, and may describe none of them. Use "
+        "bayesrel fleet, or fit them apart with --by COLUMN."
     )
     return [Notice("overdispersion", message)]
 

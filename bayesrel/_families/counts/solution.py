@@ -16,7 +16,7 @@ from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Line, Solution
 from bayesrel._inference.options import Questions, checked_number
 from bayesrel._inference.predictive import FailureCount
-from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability
+from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability, Source
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
 from bayesrel._numerics.distribution import Distribution, ExactDistribution
 from bayesrel._numerics.logs import Floats
@@ -41,6 +41,24 @@ def checked_mission(scale: Scale, mission: object) -> float:
 
 def span(scale: Scale, mission: float) -> str:
     return number(mission) if scale is RATE else counted(mission, "demand")
+
+
+def count_tables(
+    counts: Mapping[float, FailureCount], level: float, size: str, noun: str
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """For each size: the predicted count's summary, and the probabilities of its likely values."""
+    summaries, probabilities = [], []
+    for length, count in counts.items():
+        if not count._has_interval(level):
+            continue
+        row = count._row(level)
+        summaries.append({size: length, **row})
+        # Small counts are listed from 0; wide distributions at even steps over the interval.
+        first = 0 if row["upper"] < _LISTED_COUNTS else row["lower"]
+        for k in np.unique(np.linspace(first, row["upper"], _LISTED_COUNTS).round()).tolist():
+            chances = {"probability": count.pmf(k), "at_most": count.cdf(k)}
+            probabilities.append({size: length, noun: int(k), **chances})
+    return summaries, probabilities
 
 
 def _conjugate_text(posterior: Distribution) -> str | None:
@@ -85,11 +103,12 @@ class CountSolution(Solution):
         posterior: Distribution,
         log_evidence: Callable[[], float | None] | None = None,
         mixed: MixedPrior | None = None,
+        source: Source | None = None,
     ) -> None:
         self._mixed, self.parameter = mixed, posterior.scale.name
         self.parameter_label = f"failure {self.parameter}"
         self.posterior, self.scale, self._log_evidence = posterior, posterior.scale, log_evidence
-        self.source = "exact" if isinstance(posterior, ExactDistribution) else "sampled"
+        self.source = source or ("sampled" if isinstance(posterior, DrawnDistribution) else "exact")
         self.own_variables = (self.scale.name, self.scale.line_name, "prior_state")
         self._parameter = Parameter(posterior, self.source)
 
@@ -163,18 +182,8 @@ class CountSolution(Solution):
         return {**values, **self._times, "log_evidence": evidence}
 
     def tables(self, questions: Questions) -> dict[str, list[dict[str, Any]]]:
-        summaries, probabilities = [], []
-        for mission in questions.missions:
-            count = self.predictive(mission)
-            if not count._has_interval(questions.level):
-                continue
-            row = count._row(questions.level)
-            summaries.append({"mission": mission, **row})
-            # Small counts are listed from 0; wide distributions at even steps over the interval.
-            first = 0 if row["upper"] < _LISTED_COUNTS else row["lower"]
-            for k in np.unique(np.linspace(first, row["upper"], _LISTED_COUNTS).round()).tolist():
-                chances = {"probability": count.pmf(k), "at_most": count.cdf(k)}
-                probabilities.append({"mission": mission, "failures": int(k), **chances})
+        counts = {mission: self.predictive(mission) for mission in questions.missions}
+        summaries, probabilities = count_tables(counts, questions.level, "mission", "failures")
         tables = {"predicted_failures": summaries, "failure_probabilities": probabilities}
         return tables | ({"components": self._components()} if self._mixed else {})
 
@@ -305,8 +314,8 @@ class CountSolution(Solution):
             tails["component"] = spread_ties(*steps, rng)
         return tails
 
-    def checked_distribution(self) -> tuple[str, Distribution]:
-        return self.parameter, self.posterior
+    def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
+        return self.parameter, posterior[self.parameter].to_numpy().ravel(), self._parameter
 
     def obstacle_to_sampling(self) -> str | None:
         if isinstance(self.posterior, PointMass):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from bayesrel._inference.family import TippingPoint
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import lossless
+from bayesrel.priors._matching import favourably_rounded
 from bayesrel.priors._prior import MAGNITUDE, SHAPE
 
 #: The scan's step in the log of the mean or weight: a tenth of a decade.
@@ -24,7 +24,7 @@ type _Path = Callable[[float], tuple[float, float]]
 
 
 def tipping_points(
-    start: tuple[float, float], matched: bool, data: Counts, claim: Claim
+    start: tuple[float, float], matched: bool, data: Counts, claim: Claim, verdict: bool
 ) -> list[TippingPoint]:
     """Along the mean at the prior's own weight, and along the weight at its own mean."""
     (a, b), scale = start, data.scale
@@ -45,6 +45,8 @@ def tipping_points(
         shrink = 1 if scale is RATE else (a + b) / (raised + b)
         return raised * shrink, b * shrink
 
+    if matched and holds(a, b) != verdict:
+        return []  # The stand-in is no guide to this prior.
     paths: dict[Literal["mean", "weight"], _Path] = {"mean": along_mean}
     if a > 0 and b > 0:
         paths["weight"] = lambda x: (a * math.exp(x), b * math.exp(x))
@@ -56,11 +58,7 @@ def tipping_points(
                 TippingPoint(along, None, None, "always" if holds(*path(0)) else "never", matched)
             )
             continue
-        # Fewer failures and more exposure both favour a claim, so the rounded prior still holds.
-        first, second = (
-            float(Context(_DIGITS, rounding).create_decimal(value))
-            for value, rounding in zip(path(edge[0]), (ROUND_FLOOR, ROUND_CEILING), strict=True)
-        )
+        first, second = favourably_rounded(*path(edge[0]), _DIGITS)
         weight = second if scale is RATE else first + second
         value = weight if along == "weight" else first / weight if weight else math.inf
         text = f"{scale.conjugate}({lossless(first)}, {lossless(second)})"

@@ -1,0 +1,1 @@
+"""Units whose rates or probabilities come from one population."""

@@ -1,0 +1,1 @@
+"""Modules whose defects come at the rate of one of several unseen groups."""

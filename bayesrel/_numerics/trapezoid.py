@@ -1,0 +1,152 @@
+"""Many integrals over the whole line at once, by the trapezoidal rule.
+
+On a smooth function that dies away at both ends, halving the step squares the error. So the
+difference from the rule on every other node is a generous error estimate, and costs nothing.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayesrel._numerics.logs import Floats, floats
+
+#: Takes points, in one row for each integral that is asked about, and those integrals' indices.
+type Rows = Callable[[Floats, np.ndarray], Floats]
+
+#: Integrands are followed until they have fallen by this many e-folds.
+DEPTH = 42.0
+TOLERANCE = 1e-6
+_ROUNDING = 1e-4
+MAX_NODES = 1025
+#: Nodes are evenly spaced to about this many widths from the peak, and spread out beyond.
+_CORE = 4.0
+_LIMITS = (-1e9, 600.0)
+
+
+def soft_clip(y: Floats, bounds: tuple[float, float]) -> tuple[Floats, Floats]:
+    """A smooth map onto the span between the bounds that leaves its middle alone, and log slope."""
+    lower, upper = bounds
+    if lower == upper:
+        return np.full(np.shape(y), lower), np.zeros(np.shape(y))
+    u = np.clip(y, lower, upper)
+    u = u + np.log1p(np.exp(-np.abs(y - lower))) - np.log1p(np.exp(-np.abs(y - upper)))
+    log_slope = special.log_expit(y - lower) + special.log_expit(upper - y)
+    return np.clip(u, lower, upper), log_slope + math.log(-math.expm1(lower - upper))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """For each integral, nodes evenly spaced in t, where y = centre + width * sinh(t)."""
+
+    centre: Floats
+    width: Floats
+    t: Floats
+    #: The log of the integrand with respect to t.
+    logs: Floats
+    #: False where the integrand had not died away by the upper limit.
+    closed: np.ndarray
+
+    @classmethod
+    def single(cls, function: Rows, points: Floats) -> "Grid":
+        """For a variable that is fixed: one node, with all the weight."""
+        logs = function(points[:, None], np.arange(len(points)))
+        return cls(points, np.ones(len(points)), np.zeros(logs.shape), logs, points == points)
+
+    def points(self, t: Floats | None = None) -> Floats:
+        return self.centre[:, None] + self.width[:, None] * np.sinh(self.t if t is None else t)
+
+    @property
+    def log_weights(self) -> Floats:
+        if self.t.shape[1] == 1:
+            return self.logs
+        return floats(self.logs + np.log(self.t[:, 1:2] - self.t[:, :1]))
+
+    @property
+    def log_totals(self) -> Floats:
+        return floats(special.logsumexp(self.log_weights, axis=1))
+
+    def thinned(self, stride: int) -> "Grid":
+        return replace(self, t=self.t[:, ::stride], logs=self.logs[:, ::stride])
+
+    def errors(self) -> Floats:
+        return np.minimum(np.abs(self.log_totals - self.thinned(2).log_totals), 1)
+
+    def _evaluated(self, function: Rows, t: Floats) -> Floats:
+        slopes = np.log(self.width[:, None] * np.cosh(t))
+        return floats(function(self.points(t), np.arange(len(t))) + slopes)
+
+    def spanning(self, function: Rows, first: Floats, last: Floats, nodes: int) -> "Grid":
+        t = np.linspace(first, last, nodes, axis=1)
+        return replace(self, t=t, logs=self._evaluated(function, t))
+
+    def doubled(self, function: Rows) -> "Grid":
+        count = self.t.shape[1]
+        t = np.linspace(self.t[:, 0], self.t[:, -1], 2 * count - 1, axis=1)
+        logs = np.empty(t.shape)
+        logs[:, ::2], logs[:, 1::2] = self.logs, self._evaluated(function, t[:, 1::2])
+        return replace(self, t=t, logs=logs)
+
+
+def _peaks(function: Rows, start: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    """Near each peak: the point, a step over which the function falls a little, and its height."""
+    centre, steps = start.copy(), np.full(len(start), step)
+    rows = np.arange(len(start))
+    height = function(centre[:, None], rows)[:, 0]
+    has_shrunk = np.zeros(len(start), dtype=bool)
+    for _ in range(200):
+        trials = np.clip(centre[rows, None] + steps[rows, None] * [-1, 1], *_LIMITS)
+        values = function(trials, rows)
+        best, rise = values.argmax(axis=1), values.max(axis=1) - height[rows]
+        fall = height[rows] - values.min(axis=1)
+        moves = rise > 0.02
+        shrinks = ~moves & (fall > 2) & (steps[rows] > 1e-13 * np.abs(centre[rows]))
+        grows = (moves | (fall < 0.1)) & ~has_shrunk[rows] & (steps[rows] < 1e8)
+        centre[rows[moves]], height[rows[moves]] = trials[moves, best[moves]], values[moves].max(1)
+        steps[rows] *= np.where(shrinks, np.where(fall > 100, 0.25, 0.5), np.where(grows, 2.5, 1))
+        has_shrunk[rows] |= shrinks
+        if not len(rows := rows[moves | shrinks | grows]):
+            break
+    return centre, steps, height
+
+
+def _reach(function: Rows, centre: Floats, step: Floats, height: Floats, side: int) -> Floats:
+    """Where each function has died away on one side, or the limit."""
+    distance, rows = 9 * step, np.arange(len(centre))
+    ends = centre.copy()
+    while len(rows):
+        ends[rows] = np.clip(centre[rows] + side * distance[rows], *_LIMITS)
+        mass = function(ends[rows, None], rows)[:, 0] + np.log(distance[rows] / step[rows])
+        distance[rows] *= 2
+        # The second test ends a row whose values are so low that the depth is lost in rounding.
+        alive = (mass > height[rows] - DEPTH) & (height[rows] > -1e15)
+        rows = rows[alive & (ends[rows] != _LIMITS[side > 0])]
+    return ends
+
+
+def integrate_rows(function: Rows, start: Floats, step: float, nodes: int = 33) -> Grid:
+    """Find each integrand's peak and extent from a rough start, and refine until it is accurate."""
+    centre, steps, height = _peaks(function, start, step)
+    low, high = (_reach(function, centre, steps, height, side) for side in (-1, 1))
+    width = _CORE * steps
+    first, last = np.arcsinh((low - centre) / width), np.arcsinh((high - centre) / width)
+    grid = Grid(centre, width, centre[:, None], height[:, None], high < _LIMITS[1])
+    grid = grid.spanning(function, first, last, nodes)
+
+    alive = grid.logs > grid.logs.max(axis=1, keepdims=True) - DEPTH
+    left = np.maximum(alive.argmax(axis=1) - 1, 0)
+    right = np.minimum(nodes - alive[:, ::-1].argmax(axis=1), nodes - 1)
+    if (right - left < 0.6 * nodes).any():
+        rows = np.arange(len(start))
+        grid = grid.spanning(function, grid.t[rows, left], grid.t[rows, right], nodes)
+    before = math.inf
+    while grid.t.shape[1] < MAX_NODES:
+        # Integrals far below the largest matter less, and are held to less.
+        error = (grid.errors() * np.exp((grid.log_totals - grid.log_totals.max()) / 2)).max()
+        # Huge counts leave rounding in the integrand, which more nodes cannot remove.
+        if not error > TOLERANCE or before / 4 < error < _ROUNDING:
+            break
+        grid, before = grid.doubled(function), error
+    return grid
