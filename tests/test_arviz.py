@@ -94,6 +94,14 @@ def test_an_extended_model_is_summarised_from_draws(extended):
     assert set(extended.idata["log_likelihood"].data_vars) == {"failures", "field"}
 
 
+def test_draws_leave_a_far_claim_undecided(extended, tmp_path, cli):
+    extended.save(tmp_path / "fit.nc")
+    words = "show --target 0.1 --target 0.46 --confidence 0.999999 --json"
+    assert stats.gamma.sf(0.46 * 160, 40.5) > 1e-6
+    claims = cli(words, tmp_path / "fit.nc").results[0]["claims"]
+    assert [claim["holds"] for claim in claims] == [False, None]
+
+
 def test_a_mean_that_does_not_exist_is_not_averaged(extended):
     assert math.isnan(extended["wild"].mean())
     assert extended["wild"].median() == pytest.approx(4, rel=0.15)

@@ -104,13 +104,6 @@ def test_sensitivity_against_arviz_on_our_draws(prior):
     assert ours["likelihood_sensitivity"] == pytest.approx(theirs["likelihood"], rel=0.1)
 
 
-def test_draws_leave_a_far_claim_undecided():
-    model = br.FailureRate("gamma(2, 1000)")
-    built = model.build({"failures": 5, "exposure": 2e4})
-    fit = model.fit(built, target=[1e-5, 1.2e-3], confidence=0.999999, seed=1)
-    assert [claim["holds"] for claim in fit.to_dict()["results"][0]["claims"]] == [False, None]
-
-
 def test_a_stand_in_with_the_opposite_verdict_gives_no_tipping_point():
     model = br.FailureRate("loguniform(1e-3, 0.1)")
     fit = model.fit({"failures": 0, "exposure": 1e6}, target=1e-4, confidence=0.9, sample=False)

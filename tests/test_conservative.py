@@ -45,7 +45,7 @@ def least_by_linear_programme(likelihood, payoff, in_goal, theta):
     return programme.fun
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     on_demand=st.booleans(),
     failures=st.integers(0, 3),

@@ -149,6 +149,28 @@ def test_one_group_is_not_reported_as_two(seed):
     assert (fit.check.verdict, codes(fit)) == ("pass", ["one_group_suffices"])
 
 
+def test_leaving_out_an_influential_module():
+    x = np.array([1, 20, 22, 19, 21, 18, 20, 23, 200])
+
+    def log_evidence(x, groups):
+        first = np.array(list(itertools.product(range(groups), repeat=len(x))))
+        members = np.stack([first == k for k in range(groups)])
+        count, shape = members.sum(axis=2), 1 + members @ x
+        logs = special.gammaln(shape) - shape * np.log(10 + 300 * count) + np.log(10)
+        logs = (logs + special.gammaln(1 + count)).sum(axis=0) - special.gammaln(groups + len(x))
+        return special.logsumexp(logs) + (x * np.log(300) - special.gammaln(x + 1)).sum()
+
+    fit = br.DefectMixture("rate=gamma(1, 10)", "auto").fit(
+        {"defects": x, "size": [300] * 9}, sample=False
+    )
+    expected = [
+        sum(log_evidence(x, k) - log_evidence(np.delete(x, i), k) for i in range(9)) for k in (1, 2)
+    ]
+    assert fit.table("model_comparison")["elpd_loo"][:2].tolist() == pytest.approx(
+        expected, abs=0.01
+    )
+
+
 def test_one_wild_module_is_not_excused():
     data = {"size": [100] * 51, "defects": [1] * 50 + [1000]}
     assert br.DefectMixture(components="auto").fit(data, sample=False).values["components"] == 2

@@ -172,7 +172,7 @@ def test_posterior_narrower_than_floats_can_place():
     fit = br.FailureRate("uniform(1e3, 1e4)").fit({"failures": 0, "exposure": 1e15}, seed=1)
     assert fit["rate"].sd() == close(1e-15, 1e-6)
     assert fit.check.verdict == "skipped"
-    assert [warning.code for warning in fit.warnings] == ["not_sampled"]
+    assert [warning.code for warning in fit.warnings] == ["prior_data_conflict", "not_sampled"]
 
 
 def test_evidence_keeps_each_rows_constant():

@@ -169,6 +169,11 @@ def test_a_new_rate_has_only_the_moments_that_exist(pumps, prior, finite):
     assert np.isfinite([rate.mean(), rate.sd()]).tolist() == finite
 
 
+def test_a_variance_that_diverges_only_logarithmically():
+    data = {"failures": [0] * 4, "exposure": [1000, 2000, 500, 4000]}
+    assert br.Fleet("alpha=exponential(1)").fit(data, sample=False)["new_rate"].sd() == math.inf
+
+
 def test_the_printed_prior_stands_for_a_new_unit(cli, root):
     shown = cli("fleet --exact", root / "models/pumps.csv").out
     prior = br.FailureRate(shown.split('--prior "')[1].split('"')[0]).prior.parameters
@@ -216,6 +221,7 @@ def test_repeated_names_are_pooled_and_idle_units_left_out(cli, write):
 def test_update_adds_to_units_and_adds_units():
     fit = br.Fleet().fit(VALVES, sample=False)
     later = fit.update({"unit": ["a", "f"], "failures": [2, 1], "demands": [10, 30]})
+    later = later.update({"unit": "idle", "failures": 0, "demands": 0})
     units = later.table("units").set_index("unit")
     assert units.loc[["a", "f"], ["failures", "demands"]].to_numpy().tolist() == [[2, 50], [1, 30]]
 

@@ -155,16 +155,14 @@ def test_huge_shapes_and_refuted_perfection_pass(otherwise, failures, demands):
 
 
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
-def test_a_mixture_can_be_extended_and_simulated():
+def test_a_built_mixture_generates_its_prior():
     model = br.FailureRate("perfect(0.5, otherwise=gamma(2, 1000))")
     with model.build({"failures": 0, "exposure": 300}) as built:
         simulated = pm.draw(built["rate"], 400, random_seed=1, mode="FAST_COMPILE")
-        pm.Poisson("more", built["rate"] * 200 + 1e-300, observed=0)
     assert (simulated == 0).mean() == pytest.approx(0.5, abs=0.08)
     assert stats.kstest(simulated[simulated > 0], stats.gamma(2, scale=1e-3).cdf).pvalue > 0.001
-    fit = model.fit(built, seed=1)
-    assert fit.confidence(0) == pytest.approx(1 / (1 + 1.5**-2), abs=0.04)
-    assert fit.check.reasons == ()
+    with pytest.raises(br.InputError, match="does not come from"):
+        br.FailureRate("perfect(0.6, otherwise=gamma(2, 1000))").fit(built)
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,9 @@ class Adequacy:
         if terms.var() > 0:
             freedom = min(freedom, 2 * rows * terms.mean() ** 2 / terms.var(ddof=1))
         points = special.chdtri(freedom, [(1 - level) / 2, (1 + level) / 2])
+        if terms.sum() < 1e-20 * self.counts.sum():
+            # Counts that match exactly, but for rounding, bound the factor only from below.
+            terms, points[1] = 0 * terms, math.nan
         poisson = terms.sum() / (rows - 1) * np.append(1, freedom / points)
         figures = {"variance_factor_poisson": poisson}
         success = 1 - self.counts.sum() / self.sizes.sum()
@@ -135,8 +138,14 @@ class Adequacy:
     def warnings(self) -> list[Notice]:
         if not (symptoms := self.symptoms()):
             return []
+        outcome = f"Its intervals cannot be trusted. {self.remedy}"
+        if symptoms[0].startswith(_SYMPTOMS["dispersion"][0]):
+            outcome = (
+                "Its intervals may be too wide. Try a simpler model, and check that the counts "
+                "were not copied or averaged."
+            )
         message = (
-            f"The model does not fit these counts. Compared with its predictions, "
-            f"{joined(symptoms)}. Its intervals cannot be trusted. {self.remedy}"
+            "The model does not fit these counts. Compared with its predictions, "
+            f"{joined(symptoms)}. {outcome}"
         )
         return [Notice("poor_fit", message)]

@@ -43,7 +43,10 @@ class Comparison:
     @cached_property
     def measures(self) -> list[list[Measure]]:
         """For each prior, the same rows."""
-        evidence = [fit.values.get("log_evidence") for fit in self.fits]
+        evidence = [
+            None if fit.model._is_scaled_to(fit._data) else fit.values.get("log_evidence")
+            for fit in self.fits
+        ]
         proper = [value for value in evidence if value is not None]
         rows = []
         for fit, own in zip(self.fits, evidence, strict=True):
@@ -112,6 +115,11 @@ class Comparison:
                 : self.fits[0].model._takes_targets
             ]
         mission = self.questions.missions[0]
+        subject = (
+            "Reliability over"
+            if self.fits[0].model._takes_targets
+            else "The chance of no defect at size"
+        )
         ranked = sorted(
             (
                 (fit._solution.reliability(mission), prior)
@@ -121,7 +129,7 @@ class Comparison:
         )
         (least, worst), (most, best) = ranked[0], ranked[-1]
         return [
-            f"Reliability over {number(mission)} ranges from {probability(*least)} under {worst} "
+            f"{subject} {number(mission)} ranges from {probability(*least)} under {worst} "
             f"to {probability(*most)} under {best}."
         ]
 

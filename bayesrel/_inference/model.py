@@ -60,6 +60,10 @@ class Model[D: Data](ABC):
     def _resolved_prior(self, data: D) -> str:
         """The prior with its shorthands and defaults spelled out."""
 
+    def _is_scaled_to(self, data: D) -> bool:
+        """Whether the prior has seen these data, so that it cannot be said to predict them."""
+        return False
+
     def _describe_default(self, data: D) -> str:
         return self._resolved_prior(data)
 

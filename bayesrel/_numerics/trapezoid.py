@@ -46,7 +46,7 @@ class Grid:
     t: Floats
     #: The log of the integrand with respect to t.
     logs: Floats
-    #: False where the integrand had not died away by the upper limit.
+    #: False where the integrand had not died away by a limit.
     closed: np.ndarray
 
     @classmethod
@@ -132,7 +132,9 @@ def integrate_rows(function: Rows, start: Floats, step: float, nodes: int = 33) 
     low, high = (_reach(function, centre, steps, height, side) for side in (-1, 1))
     width = _CORE * steps
     first, last = np.arcsinh((low - centre) / width), np.arcsinh((high - centre) / width)
-    grid = Grid(centre, width, centre[:, None], height[:, None], high < _LIMITS[1])
+    grid = Grid(
+        centre, width, centre[:, None], height[:, None], (low > _LIMITS[0]) & (high < _LIMITS[1])
+    )
     grid = grid.spanning(function, first, last, nodes)
 
     alive = grid.logs > grid.logs.max(axis=1, keepdims=True) - DEPTH

@@ -40,8 +40,8 @@ def shrinkage(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     --------
     >>> import bayesrel as br
     >>> fit = br.Fleet().fit("models/pumps.csv", sample=False)
-    >>> br.plots.shrinkage(fit).get_yticklabels()[0].get_text()
-    'pump 10'
+    >>> br.plots.shrinkage(fit).get_xlabel()
+    'failure rate'
     """
     solution = _solution(fit, FleetSolution, "Fleet")
     data, name, rows = solution.data, solution.scale.name, solution.likelihood.row_of_unit

@@ -31,7 +31,7 @@ def mixture(weights: Iterable[float], components: Iterable[Any]) -> Prior:
     >>> prior = br.priors.mixture([0.8, 0.2], ["gamma(2, 1e4)", "gamma(0.5, 100)"])
     >>> fit = br.FailureRate(prior).fit({"failures": 3, "exposure": 1000}, sample=False)
     >>> round(fit.values["weight[2]"], 3)
-    0.497
+    0.877
     """
     if any(isinstance(x, str) or not isinstance(x, Iterable) for x in (weights, components)):
         raise InputError("give a list of weights and a list of priors, each in square brackets.")

@@ -110,6 +110,9 @@ class Fleet(Model[Units]):
     def _resolved_prior(self, data: Units) -> str:
         return self._population_prior(data).text
 
+    def _is_scaled_to(self, data: Units) -> bool:
+        return self._population_prior(data).is_scaled
+
     def _statement(self, data: Units | None) -> tuple[str, list[str]]:
         assert data is not None
         name = data.scale.name
@@ -160,8 +163,6 @@ class Fleet(Model[Units]):
     def _from_table(self, table: Table) -> Units:
         scale = RATE if table.has("exposure") else PROBABILITY
         failures, sizes = checked_exposure(table) if scale is RATE else checked_demands(table)
-        if not sizes.any():
-            table.refuse(f"nothing was run. Give at least one unit some {exposure_name(scale)}.")
         names = tuple(names_in(table, "unit"))
         return Units(scale, _roles(scale), names, failures, sizes, table.has("unit"), table.place())
 
@@ -170,7 +171,8 @@ class Fleet(Model[Units]):
         if len(pooled) < len(data):
             message = f"Pooled {len(data):,} rows into {counted(len(pooled), 'unit')}, by name."
             notes.append(Notice("rows_pooled", message))
-        kept = pooled.informative()
+        if not len(kept := pooled.informative()):
+            raise InputError(f"{data.place}: nothing was run. Give a unit some {data.roles[2]}.")
         if len(kept) < len(pooled):
             message = (
                 f"Left out {counted(len(pooled) - len(kept), 'unit')} in which nothing was run."

@@ -22,7 +22,8 @@ NAMES = {RATE: ("alpha", "beta"), PROBABILITY: ("concentration", "mean")}
 LINE_NAMES = {RATE: ("log_alpha", "log_beta"), PROBABILITY: ("log_concentration", "log_odds")}
 #: From units that differ by orders of magnitude (0.1) to units within a sixth of each other (40).
 _SHAPE = lognormal(median=2, error_factor=20)
-#: The default prior's mean is this many times what the data suggest, so it holds nothing down.
+#: The default prior's mean is this many times what the data suggest. Some limit is needed: with
+#: few failures, the likelihood alone allows a huge mean that a few unseen units would carry.
 _HEADROOM = 100
 
 

@@ -227,7 +227,8 @@ class FleetSolution(Solution):
         facts = []
         if stand_in := self._text(self.stand_in):
             facts.append(("New unit", f'--prior "{stand_in}" has its 5% and 95% points'))
-        estimate = self._text(self.maximum.population) or "no finite maximum"
+        edge = "no spread at all" if self.maximum.finds_no_spread else "no finite maximum"
+        estimate = self._text(self.maximum.population) or edge
         facts.append(("", f"empirical Bayes, which takes the population as known: {estimate}"))
         return facts
 
@@ -270,13 +271,18 @@ class FleetSolution(Solution):
                 f"The counts scatter no more than one shared {name} would make them, so the data "
                 "only limit how much the units differ"
             )
+        elif (data.failures > 0).sum() < 3:
+            cause = (
+                "With failures in fewer than three units, the data say little of how units differ"
+            )
         found = inaccuracy_warnings(self.exact.error) if self.exact else []
         if cause is None:
             return found
         message = (
-            f"{cause}. The spread, and with it the interval for a new unit, rests on the prior "
-            f"for {NAMES[self.scale][0]}. Compare priors or, if the units are alike, pool them "
-            f"with bayesrel {'rate' if self.scale is RATE else 'demand'}."
+            f"{cause}. A new unit's upper bound then rests on the priors for both "
+            f"{' and '.join(self._names)}, and wider priors than these give a higher one. Compare "
+            "priors or, if the units are alike, pool them with bayesrel "
+            f"{'rate' if self.scale is RATE else 'demand'}."
         )
         return [*found, Notice("spread_from_prior", message)]
 

@@ -44,7 +44,9 @@ def sensitivities(solution: MixtureSolution) -> list[Measure]:
             RATE, scores, u, np.interp(u, points, np.cumsum(steps) - steps / 2)
         )
 
-    to_prior, to_data = map(measure, (log_prior(solution.problem, groups), solution.averages[2]))
+    to_prior, to_data = map(
+        measure, (log_prior(solution.problem, groups), solution.averages.log_likelihoods)
+    )
     return [
         Measure("prior_sensitivity", "Sensitivity to the prior", to_prior, approximate=True),
         Measure("likelihood_sensitivity", "Sensitivity to the data", to_data, approximate=True),

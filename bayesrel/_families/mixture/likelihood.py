@@ -32,6 +32,17 @@ class Groups:
         return labels, np.take_along_axis(self.log_rates, labels, axis=1)
 
 
+@dataclass(frozen=True)
+class Averages:
+    #: For each distinct row: its group probabilities; its log probability under the weightiest
+    #: set; and that given the other rows, which is one over the mean of one over its probability.
+    memberships: Floats
+    typical: Floats
+    left_out: Floats
+    #: For each set.
+    log_likelihoods: Floats
+
+
 class MixtureLikelihood:
     def __init__(self, defects: Floats, sizes: Floats) -> None:
         rows, self.row_of_module, ties = np.unique(
@@ -70,10 +81,7 @@ class MixtureLikelihood:
             [self.terms(groups.log_shares[at], groups.log_rates[at])[0] for at in parts]
         )
 
-    def averages(self, groups: Groups) -> tuple[Floats, Floats, Floats]:
-        """Over the sets: each row's group probabilities and its log leave-one-out probability,
-        which is one over the posterior mean of one over its probability; and each set's likelihood.
-        """
+    def averages(self, groups: Groups) -> Averages:
         memberships = np.zeros((groups.log_rates.shape[1], len(self.ties)))
         heaviest = int(np.argmax(groups.weights))
         typical = self.terms(groups.log_shares[heaviest], groups.log_rates[heaviest])[0]
@@ -83,7 +91,8 @@ class MixtureLikelihood:
             memberships += np.tensordot(groups.weights[at], shares, 1)
             inverse += groups.weights[at] @ np.exp(np.minimum(typical - logs, 700))
             totals[at] = logs @ self.ties
-        return np.clip(memberships.T, 0, 1), typical - np.log(np.maximum(inverse, 1e-300)), totals
+        left_out = typical - np.log(np.maximum(inverse, 1e-300))
+        return Averages(np.clip(memberships.T, 0, 1), typical, left_out, totals)
 
     def maxima(self, components: int) -> tuple[Groups, Floats]:
         """Where EM ends from a spread of fixed starts, best first, and the log likelihoods."""

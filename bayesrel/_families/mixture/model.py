@@ -12,10 +12,9 @@ from bayesrel._families.conflict import SimulatedConflict
 from bayesrel._families.counts.appraisal import before_data, conjugate_parameters, is_conjugate
 from bayesrel._families.counts.data import draw_failures
 from bayesrel._families.fleet.model import Fleet
-from bayesrel._families.mixture import appraisal, selection
+from bayesrel._families.mixture import appraisal, ranking, selection
 from bayesrel._families.mixture.likelihood import Groups
-from bayesrel._families.mixture.quadrature import TwoGroups
-from bayesrel._families.mixture.routes import Draws, OneGroup, Quadrature
+from bayesrel._families.mixture.routes import Draws, Quadrature
 from bayesrel._families.mixture.solution import MixtureSolution, Problem, groups_of_draws
 from bayesrel._families.units import Units, names_in
 from bayesrel._inference import family, options
@@ -72,7 +71,7 @@ class DefectMixture(Model[Units]):
     >>> import bayesrel as br
     >>> fit = br.DefectMixture().fit("models/programmers.csv", sample=False)
     >>> [round(1 / fit[f"rate[{k}]"].mean()) for k in (1, 2)]
-    [30, 15]
+    [30, 16]
     """
 
     _kind = "mixture"
@@ -134,6 +133,9 @@ class DefectMixture(Model[Units]):
     def _resolved_prior(self, data: Units) -> str:
         return f"weights ~ {self._weights}, rate ~ {self._rate_prior(data)}"
 
+    def _is_scaled_to(self, data: Units) -> bool:
+        return self._rate is None
+
     def _statement(self, data: Units | None) -> tuple[str, list[str]]:
         assert data is not None
         words = (
@@ -159,11 +161,15 @@ class DefectMixture(Model[Units]):
 
     def _appraise(self, data: Units, solution: Any, questions: options.Questions) -> list[Measure]:
         prior = solution.problem.rate_prior
-        (a, b), matched = conjugate_parameters(prior) or (None, None), not is_conjugate(prior)
+        own = self._rate is not None
+        (a, b), matched = (
+            (conjugate_parameters(prior) if own else None) or (None, None),
+            not is_conjugate(prior),
+        )
         return [
             Measure("prior_defects", "Worth in defects, per group", a, approximate=matched),
             Measure("prior_size", "Worth in size, per group", b, approximate=matched),
-            *before_data(prior.distribution, options.Questions()),
+            *before_data(prior.distribution if own else None, options.Questions()),
             self._conflict(solution.problem).measure(),
             *appraisal.sensitivities(solution),
         ]
@@ -174,7 +180,7 @@ class DefectMixture(Model[Units]):
 
         sizes = data.sizes**self._exponent
         are_lines = bool(((sizes == sizes.round()) & (data.failures <= sizes)).all())
-        remedy = "Try more groups, or a continuous spread with bayesrel fleet."
+        remedy = "Try more groups, or compare models with --components auto."
         return Adequacy(data.failures, sizes, are_lines, replicate, remedy)
 
     def _missions_and_targets(
@@ -189,13 +195,12 @@ class DefectMixture(Model[Units]):
         for row in np.flatnonzero((defects > 0) & (sizes == 0))[:1].tolist():
             problem = f"a module of size 0 cannot have {counted(defects[row], 'defect')}."
             table.refuse(f"{problem} Give its size, or remove the row.", row, "size")
-        if not sizes.any():
-            table.refuse("every module has size 0. Give their sizes.")
         names = tuple(names_in(table, "module"))
         return Units(RATE, _ROLES, names, defects, sizes, table.has("module"), table.place())
 
     def _prepared(self, data: Units) -> tuple[Units, list[Notice]]:
-        kept = data.informative()
+        if not len(kept := data.informative()):
+            raise InputError(f"{data.place}: every module has size 0. Give their sizes.")
         message = f"Left out {counted(len(data) - len(kept), 'module')} of size 0, with no defect."
         notes = [Notice("rows_dropped", message)] if len(kept) < len(data) else []
         if (names := tuple(kept.coordinates()["module"])) != kept.names:
@@ -245,9 +250,7 @@ class DefectMixture(Model[Units]):
         if self._components not in (1, 2):
             return None
         problem = self._problem(data)
-        if self._components == 1:
-            return MixtureSolution(problem, OneGroup(problem.rows, problem.rate_prior))
-        return MixtureSolution(problem, Quadrature(_two_groups(problem)))
+        return MixtureSolution(problem, problem.exact_route())
 
     def _solve_from_draws(self, data: Units, posterior: "xr.Dataset") -> MixtureSolution:
         return MixtureSolution(self._problem(data), Draws(groups_of_draws(posterior)))
@@ -257,24 +260,18 @@ class DefectMixture(Model[Units]):
             return super()._fit(data, solution, record)
         models = {
             k: self._with_components(k)
-            for k in range(1, 1 + (selection.MOST if record.sample else 2))
+            for k in range(1, 1 + (ranking.MOST if record.sample else 2))
         }
         exact = {k: model._solve(data) for k, model in models.items()}
         fits = {k: models[k]._fit(data, None, record) for k in models if exact[k] is None}
         scores = {}
         for k, own in exact.items():
             if own is not None:
-                scores[selection.name_of(k)] = (
-                    own.averages[1][own.problem.rows.row_of_module],
-                    "exact",
-                    True,
-                )
+                scores[ranking.name_of(k)] = selection.of_quadrature(own)
             elif isinstance(drawn := fits[k]._solution, MixtureSolution):
-                pointwise, unsure = selection.of_draws(drawn.problem.rows, drawn.route.groups)
-                is_reliable = not (unsure or fits[k].check.reasons)
-                scores[selection.name_of(k)] = (pointwise, "sampled", is_reliable)
+                scores[ranking.name_of(k)] = selection.of_draws(drawn, not fits[k].check.reasons)
         spread = Fleet()._solve(replace(data, sizes=data.sizes**self._exponent))
-        scores[selection.SPREAD] = (selection.of_spread(spread), "exact", True)
+        scores[ranking.SPREAD] = selection.of_spread(spread)
         chosen = selection.fewest_groups(scores)
         fit = fits.get(chosen) or models[chosen]._fit(data, exact[chosen], record)
         findings = {"components": chosen, "ranking": selection.ranked(scores)}
@@ -304,7 +301,7 @@ class DefectMixture(Model[Units]):
 
         problem = self._problem(data)
         route = solution and solution.route
-        solver = route.solver if isinstance(route, Quadrature) else _two_groups(problem)
+        solver = route.solver if isinstance(route, Quadrature) else problem.two_groups()
         return sampled.blueprint(problem, solver)
 
     def _derived_groups(
@@ -375,11 +372,6 @@ class DefectMixture(Model[Units]):
         truth = {"weights": groups.log_shares[0], "rates": groups.log_rates[0]}
         frame.attrs = {"seed": seed, **{key: np.exp(logs).tolist() for key, logs in truth.items()}}
         return frame
-
-
-def _two_groups(problem: Problem) -> TwoGroups:
-    assert problem.rate_prior.distribution is not None
-    return TwoGroups(problem.rows, problem.rate_prior.distribution, problem.concentration)
 
 
 def _given_groups(weights: Any, rates: Any) -> Groups:

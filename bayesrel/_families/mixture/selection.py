@@ -2,54 +2,98 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayesrel._errors import Notice
+from bayesrel._families.fleet.quadrature import PopulationPosterior
 from bayesrel._families.fleet.solution import FleetSolution
-from bayesrel._families.mixture.likelihood import Groups, MixtureLikelihood
-from bayesrel._numerics.compound import chunks
+from bayesrel._families.mixture.ranking import SPREAD
+from bayesrel._families.mixture.solution import MixtureSolution
+from bayesrel._numerics.compound import CompoundLikelihood, chunks
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._text import counted, joined
+from bayesrel._numerics.scales import RATE
 
-MOST = 4
-SPREAD = "gamma spread"
 #: A model is worse than the best if it trails by two standard errors, held within these limits.
 #: Without the upper one, a single module that a model all but rules out would excuse that model.
 _LEADS = (4.0, 10.0)
 _PARETO_LIMIT = 0.7
+#: A module that raises its own log probability by more than this is refitted without, if it is
+#: among so many of the worst.
+_INFLUENTIAL, _REFITS = 2.0, 8
+
+#: Each module's log probability given the others, their source, and whether they are reliable.
+type Score = tuple[Floats, str, bool]
 
 
-def name_of(components: int) -> str:
-    return counted(components, "group")
+def _with_refits(
+    scores: Floats, typical: Floats, row_of: np.ndarray, without: Callable[[int], float]
+) -> Score:
+    """Without an influential module the posterior lies beyond the nodes, so it is solved afresh.
+
+    `without` gives the log evidence of all modules, less that of all but one.
+    """
+    scores, influence = scores.copy(), typical - scores
+    rows = [row for row in np.argsort(-influence) if influence[row] > _INFLUENTIAL]
+    for row in rows[:_REFITS] if len(row_of) > 1 else ():
+        scores[row] = without(int(np.argmax(row_of == row)))
+    return floats(scores[row_of]), "exact", len(rows) <= _REFITS
 
 
-def of_spread(fleet: FleetSolution) -> Floats:
-    """Each module's log leave-one-out probability under a gamma population of rates."""
-    rows, new = fleet.likelihood, fleet.new_unit
+def of_spread(fleet: FleetSolution) -> Score:
+    """Under a gamma population of rates."""
+    rows, new, data, exact = fleet.likelihood, fleet.new_unit, fleet.data, fleet.exact
+    assert exact is not None
     parts = [
         special.logsumexp(new.log_weights[at, None] - rows.by_row(new.log_a[at], new.log_b[at]), 0)
         for at in chunks(len(new.weights), len(rows.ties))
     ]
-    return floats(-special.logsumexp(parts, axis=0)[rows.row_of_unit])
+    at = [int(np.argmax(new.weights))]
+
+    def without(module: int) -> float:
+        rest = CompoundLikelihood(
+            RATE, *(np.delete(x, module) for x in (data.failures, data.sizes))
+        )
+        return exact.log_evidence - PopulationPosterior(exact.prior, rest).log_evidence
+
+    typical = rows.by_row(new.log_a[at], new.log_b[at])[0]
+    return _with_refits(-special.logsumexp(parts, axis=0), typical, rows.row_of_unit, without)
 
 
-def of_draws(rows: MixtureLikelihood, groups: Groups) -> tuple[Floats, int]:
-    """The same by Pareto-smoothed importance sampling, and how many modules it is unsure of."""
+def of_quadrature(solution: MixtureSolution) -> Score:
+    problem, averages = solution.problem, solution.averages
+
+    def without(module: int) -> float:
+        data = problem.data
+        rest = replace(data, sizes=data.sizes * (np.arange(len(data)) != module)).informative()
+        whole, part = (
+            solution.route.log_evidence,
+            replace(problem, data=rest).exact_route().log_evidence,
+        )
+        assert whole is not None
+        assert part is not None
+        return whole - part
+
+    return _with_refits(averages.left_out, averages.typical, problem.rows.row_of_module, without)
+
+
+def of_draws(solution: MixtureSolution, has_converged: bool) -> Score:
+    """By Pareto-smoothed importance sampling."""
     from arviz_stats.base import array_stats
 
-    logs = rows.log_probabilities(groups).T
+    rows = solution.problem.rows
+    logs = rows.log_probabilities(solution.route.groups).T
     with warnings.catch_warnings(action="ignore"):
         log_weights, shapes = array_stats.psislw(logs, r_eff=1.0, axis=-1)
     scores = special.logsumexp(special.log_softmax(log_weights, axis=1) + logs, axis=1)
-    return floats(scores[rows.row_of_module]), int(rows.ties @ (shapes > _PARETO_LIMIT))
+    is_reliable = has_converged and not (shapes > _PARETO_LIMIT).any()
+    return floats(scores[rows.row_of_module]), "sampled", bool(is_reliable)
 
 
-def ranked(scores: Mapping[str, tuple[Floats, str, bool]]) -> list[dict[str, Any]]:
-    """From each model's pointwise scores, their source, and whether they can be relied on."""
+def ranked(scores: Mapping[str, Score]) -> list[dict[str, Any]]:
     best = max((pointwise for pointwise, _, _ in scores.values()), key=np.sum)
     rows = []
     for name, (pointwise, source, is_reliable) in scores.items():
@@ -69,40 +113,7 @@ def ranked(scores: Mapping[str, tuple[Floats, str, bool]]) -> list[dict[str, Any
     return rows
 
 
-def fewest_groups(scores: Mapping[str, tuple[Floats, str, bool]]) -> int:
+def fewest_groups(scores: Mapping[str, Score]) -> int:
     """The fewest that no other number of groups clearly beats."""
     rows = ranked({name: entry for name, entry in scores.items() if name != SPREAD})
     return next(count for count, row in enumerate(rows, 1) if not row["worse"])
-
-
-def conclusion(rows: Sequence[Mapping[str, Any]], chosen: int) -> str:
-    tied = [row["model"] for row in rows if not row["worse"]]
-    if len(tied) == 1:
-        return f"{tied[0]} predicts best, clearly; {name_of(chosen)} shown"
-    return f"the data cannot tell {joined(tied)} apart; {name_of(chosen)} shown"
-
-
-def notices(rows: Sequence[Mapping[str, Any]], chosen: int) -> tuple[list[Notice], list[Notice]]:
-    """The warnings and the notes."""
-    found = {row["model"]: row for row in rows}
-    doubts, notes = [], []
-    if chosen > 1 and not found[SPREAD]["worse"]:
-        how = "better than" if found[name_of(chosen)]["worse"] else "as well as"
-        message = (
-            f"A continuous spread of rates predicts {how} {name_of(chosen)}. The groups only "
-            "describe the scatter, and are no evidence of kinds of programmer. bayesrel fleet fits "
-            "that spread."
-        )
-        doubts.append(Notice("groups_not_distinct", message))
-    if len(tied := [row["model"] for row in rows if not row["worse"]]) > 1:
-        notes.append(Notice("models_tied", f"The data cannot tell {joined(tied)} apart."))
-    if unsure := [row["model"] for row in rows if not row["reliable"]]:
-        message = (
-            f"The score of {joined(unsure)} is rough: the sampler had trouble there, or single "
-            "modules sway the fit. That is usual with more groups than the data show."
-        )
-        notes.append(Notice("rough_score", message))
-    if missing := [name_of(k) for k in range(1, MOST + 1) if name_of(k) not in found]:
-        message = f"Left {joined(missing)} out of the comparison, as they have no exact route."
-        notes.append(Notice("not_compared", message))
-    return doubts, notes

@@ -10,10 +10,11 @@ import numpy as np
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.solution import CountSolution, checked_mission, count_tables
-from bayesrel._families.mixture import selection
-from bayesrel._families.mixture.likelihood import Groups, MixtureLikelihood
+from bayesrel._families.mixture import ranking
+from bayesrel._families.mixture.likelihood import Averages, Groups, MixtureLikelihood
 from bayesrel._families.mixture.proportionality import PowerLaw, power_law
-from bayesrel._families.mixture.routes import OneGroup, Route
+from bayesrel._families.mixture.quadrature import TwoGroups
+from bayesrel._families.mixture.routes import OneGroup, Quadrature, Route
 from bayesrel._families.units import Units
 from bayesrel._inference.check import Tails
 from bayesrel._inference.claims import Chance
@@ -56,6 +57,15 @@ class Problem:
     def rows(self) -> MixtureLikelihood:
         return MixtureLikelihood(self.data.failures, self.data.sizes**self.exponent)
 
+    def two_groups(self) -> TwoGroups:
+        assert self.rate_prior.distribution is not None
+        return TwoGroups(self.rows, self.rate_prior.distribution, self.concentration)
+
+    def exact_route(self) -> Route:
+        if self.components == 1:
+            return OneGroup(self.rows, self.rate_prior)
+        return Quadrature(self.two_groups())
+
 
 class MixtureSolution(Solution):
     scale = RATE
@@ -81,12 +91,12 @@ class MixtureSolution(Solution):
         return CountSolution(self.route.new_module(), source=self.source)
 
     @cached_property
-    def averages(self) -> tuple[Floats, Floats, Floats]:
+    def averages(self) -> Averages:
         return self.problem.rows.averages(self.route.groups)
 
     @cached_property
     def memberships(self) -> Floats:
-        return floats(self.averages[0][self.problem.rows.row_of_module])
+        return floats(self.averages.memberships[self.problem.rows.row_of_module])
 
     @cached_property
     def power_law(self) -> PowerLaw | None:
@@ -171,7 +181,7 @@ class MixtureSolution(Solution):
 
     def facts(self) -> list[tuple[str, str]]:
         if self.ranking:
-            return [("Groups", selection.conclusion(self.ranking, self.problem.components))]
+            return [("Groups", ranking.conclusion(self.ranking, self.problem.components))]
         if (log_factor := self._log_factor_against_one) is None:
             return []
         factor = figure(math.exp(log_factor), 2) if log_factor < 23 else "over 1e10"
@@ -237,11 +247,11 @@ class MixtureSolution(Solution):
             )
             found.append(Notice("one_group_suffices", message))
         return found + (
-            selection.notices(self.ranking, self.problem.components)[0] if self.ranking else []
+            ranking.notices(self.ranking, self.problem.components)[0] if self.ranking else []
         )
 
     def notes(self, questions: Questions) -> list[Notice]:
-        notes = selection.notices(self.ranking, self.problem.components)[1] if self.ranking else []
+        notes = ranking.notices(self.ranking, self.problem.components)[1] if self.ranking else []
         if self.problem.exponent != 1:
             notes.append(Notice("exponent_fixed", "The size exponent is taken as known."))
         if self.problem.components > 1 and not self.ranking:
