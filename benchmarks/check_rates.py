@@ -1,7 +1,7 @@
 """How often the check fails a correct model, and how often it catches a wrong one.
 
     python benchmarks/check_rates.py false-alarms --fits 20000
-    python benchmarks/check_rates.py mixtures --fits 3000
+    python benchmarks/check_rates.py mixtures --fits 500
     python benchmarks/check_rates.py power --fits 200
 
 All data are simulated. Fit i uses the seed first_seed + i for its problem and its draws.

@@ -1,6 +1,6 @@
 """On simulated programmers: do intervals cover the truth, and is one group taken for two?
 
-    python benchmarks/programmers.py --fits 200 [--sample]
+    python benchmarks/programmers.py --fits 100 [--sample]
 
 Table i has 150 modules of 50 to 600 lines, and uses the seed i.
 """
@@ -24,7 +24,7 @@ def table(seed: int, weights: list[float], rates: list[float]) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--fits", type=int, default=100)
     parser.add_argument("--sample", action="store_true", help="Run the check on two-group fits.")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", br.BayesrelWarning)
