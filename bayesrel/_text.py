@@ -49,6 +49,10 @@ def probability(value: float, complement: float, at_least: bool = False) -> str:
     return "< 1e-300" if value < 1e-300 else figure(value)
 
 
+def interval_label(level: float) -> str:
+    return f"{number(100 * level, 14)}% interval"
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 

@@ -41,8 +41,9 @@ def deliver(result: Result, job: Job) -> int:
         command += ["--seed", str(fits[0]._record.seed)]
     try:
         if job.json:
-            is_fit = isinstance(result, Fit | Fits)
-            content = Fits(fits).to_dict() if is_fit else document_of_plans(plans)
+            content = (
+                result.to_dict() if isinstance(result, Fit | Fits) else document_of_plans(plans)
+            )
             print(json.dumps(content, indent=2, allow_nan=False))
         else:
             terminal.show(result)

@@ -17,7 +17,7 @@ from bayesrel._text import figure, joined
 LIMIT = 0.002
 _REPLICAS, _FEWEST, _CELLS, _CELLS_AT_ONCE = 2_000, 40, 2_000_000, 1_000_000
 _MAX_BINS = 30
-_LABELS = {"dispersion": "variance factor", "zeros": "number of zeros", "largest": "largest count"}
+#: In the order of `_statistics`: what too low and too high a value mean.
 _SYMPTOMS = {
     "dispersion": ("the counts scatter less", "the counts scatter more"),
     "zeros": ("there are fewer zeros", "there are more zeros"),
@@ -78,7 +78,7 @@ class Adequacy:
 
     def _check_rows(self, level: float) -> list[dict[str, Any]]:
         rows, observed = [], _statistics(self.counts, self.sizes).tolist()
-        for name, seen, simulated in zip(_LABELS, observed, self.replicas[0].T, strict=True):
+        for name, seen, simulated in zip(_SYMPTOMS, observed, self.replicas[0].T, strict=True):
             as_low, as_high = simulated <= seen * (1 + 1e-9), simulated >= seen * (1 - 1e-9)
             extreme = int(min(as_low.sum(), as_high.sum()))
             tail = (extreme + 1) / (len(simulated) + 1)

@@ -137,7 +137,7 @@ def diagnose(series: list[Floats], trace: "xr.DataTree") -> Check:
 
 def compare(parameters: Mapping[str, Tails], trace: "xr.DataTree") -> Check:
     """Test the draws of each parameter against its exact distribution."""
-    scores = {name: _normal_scores(*tails) for name, tails in parameters.items()}
+    scores = {name: normal_scores(*tails) for name, tails in parameters.items()}
     diagnostics = diagnose(list(scores.values()), trace)
 
     findings = [
@@ -163,7 +163,7 @@ def compare(parameters: Mapping[str, Tails], trace: "xr.DataTree") -> Check:
     )
 
 
-def _normal_scores(below: Floats, above: Floats) -> Floats:
+def normal_scores(below: Floats, above: Floats) -> Floats:
     size = -special.ndtri(np.clip(np.nan_to_num(np.minimum(below, above)), 1e-300, 0.5))
     return floats(np.where(below < above, -size, size))
 

@@ -111,9 +111,8 @@ class Comparison:
         if len(self.fits) == 1:
             return []
         if not self.questions.missions:
-            return ["No claim was tested: give a target, or a mission and a reliability."][
-                : self.fits[0].model._takes_targets
-            ]
+            hint = "No claim was tested: give a target, or a mission and a reliability."
+            return [hint] if self.fits[0].model._takes_targets else []
         mission = self.questions.missions[0]
         subject = (
             "Reliability over"

@@ -11,7 +11,7 @@ from bayesrel._inference.model import Model
 from bayesrel._inference.quantity import Quantity
 from bayesrel._report.blocks import Fact, Facts, Grid, Title
 from bayesrel._report.figures import estimate, interval
-from bayesrel._text import counted, figure, joined, number
+from bayesrel._text import counted, figure, interval_label, joined, number
 
 _FACTORS = {
     "variance_factor_poisson": "variance factor Var/E",
@@ -27,7 +27,7 @@ def title(fit: Fit) -> Title:
 
 def _interval_header(fit: Fit, lines: Iterable[Line]) -> str:
     uncertain = any(isinstance(line.figure, Quantity) for line in lines)
-    return f"{number(100 * fit._record.questions.level, 14)}% interval" if uncertain else ""
+    return interval_label(fit._record.questions.level) if uncertain else ""
 
 
 def _estimate_header(fit: Fit) -> str:

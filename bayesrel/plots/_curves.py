@@ -16,7 +16,7 @@ from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._planning.result import Plan
 from bayesrel._planning.search import UnreachableError, least_exposure
 from bayesrel._tables.cells import MAX_COUNT
-from bayesrel._text import counted, number, probability
+from bayesrel._text import counted, interval_label, number, probability
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, COLOURS, DASHES
 
@@ -73,7 +73,7 @@ def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         hazards = scale.hazard(scale.to_line(parameter.interval(questions.level)))
         with np.errstate(over="ignore"):
             band = np.exp(-np.outer(hazards, t))
-        label = f"{number(100 * questions.level, 14)}% interval"
+        label = interval_label(questions.level)
         ax.fill_between(t, *band, color=BLUE, alpha=0.18, lw=0, label=label)
     for mission in missions:
         chance = solution.reliability(mission)

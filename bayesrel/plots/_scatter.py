@@ -11,7 +11,7 @@ from bayesrel._inference.fit import Fit
 from bayesrel._numerics.averaged import member_tails
 from bayesrel._numerics.logs import floats
 from bayesrel._numerics.scales import RATE
-from bayesrel._text import number, quoted
+from bayesrel._text import interval_label, number, quoted
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, COLOURS, GREY, ORANGE, WIDEST
 from bayesrel.plots._several import MAX_ROWS
@@ -27,10 +27,6 @@ def _solution[S](fit: Fit, kind: type[S], name: str) -> S:
     if not (isinstance(fit, Fit) and isinstance(fit._solution, kind)):
         raise InputError(f"fit: this plot cannot show {quoted(fit)}. Give one fit of a {name}.")
     return fit._solution
-
-
-def _interval_label(fit: Fit) -> str:
-    return f"{number(100 * fit._record.questions.level, 14)}% interval"
 
 
 def shrinkage(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -55,7 +51,13 @@ def shrinkage(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     if is_named:
         ax = axes.prepared(ax, f"failure {name}", "")
         y = np.argsort(np.argsort(-mean, kind="stable"))
-        ax.hlines(y, np.maximum(lower, low), upper, colors=BLUE, label=_interval_label(fit))
+        ax.hlines(
+            y,
+            np.maximum(lower, low),
+            upper,
+            colors=BLUE,
+            label=interval_label(fit._record.questions.level),
+        )
         ax.plot(mean, y, "o", c=BLUE, ms=5, label="shrunken")
         ax.plot(at[~none], y[~none], "x", c=ORANGE, label="raw")
         ax.set_yticks(y.tolist(), [axes.plain(unit, 28) for unit in data.names])
@@ -97,7 +99,9 @@ def population(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     each = member_tails(scale, new.log_a, new.log_b, u[:, None])[0]
     ends = [(1 - level) / 2, (1 + level) / 2]
     band = np.quantile(each, ends, axis=1, weights=new.weights, method="inverted_cdf")
-    ax.fill_between(x, *band, color=BLUE, alpha=0.18, lw=0, label=_interval_label(fit))
+    ax.fill_between(
+        x, *band, color=BLUE, alpha=0.18, lw=0, label=interval_label(fit._record.questions.level)
+    )
     ax.plot(x, each @ new.weights, c=BLUE, label="mean")
     if (estimate := solution.maximum.population) is not None:
         log_a, log_b = np.log(estimate)
@@ -157,7 +161,9 @@ def rootogram(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax.bar(places, seen, color=BLUE, alpha=0.35, label="observed")
     lower, upper = np.quantile(replicas, [(1 - level) / 2, (1 + level) / 2], axis=0)
     ax.plot(places, replicas.mean(axis=0), "o", c=ORANGE, ms=3, label="predicted", clip_on=False)
-    ax.vlines(places, lower, upper, colors=ORANGE, label=_interval_label(fit))
+    ax.vlines(
+        places, lower, upper, colors=ORANGE, label=interval_label(fit._record.questions.level)
+    )
     ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
     top = 1.1 * max(seen.max(), upper.max())
     steps = floats([1, 2, 5]) * 10.0 ** np.arange(7)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel._errors import InputError
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, as_list, fit_names
-from bayesrel._text import number
+from bayesrel._text import interval_label
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, GREY, ORANGE, WIDEST
 
@@ -47,7 +47,7 @@ def side_by_side(fits: Fits | Fit, ax: "Axes | None" = None) -> "Axes":
     high = 1.5 * (shown.max() if shown.size else 1)
     low = shown[shown >= high / WIDEST].min(initial=high / 3) / 2
     lower, upper, median, mean = np.maximum(figures, low).T
-    label = f"{number(100 * questions.level, 14)}% interval"
+    label = interval_label(questions.level)
     ax.hlines(places, lower, upper, colors=BLUE, lw=2, label=label)
     for x, marker, colour, name in ((median, "o", BLUE, "median"), (mean, "|", ORANGE, "mean")):
         ax.plot(x[x > low], places[x > low], marker, c=colour, ms=6, mew=2, label=name)

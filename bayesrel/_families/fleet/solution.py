@@ -17,7 +17,7 @@ from bayesrel._families.fleet.members import Member, Members, updated
 from bayesrel._families.fleet.population import LINE_NAMES, NAMES, parameter_scales, to_population
 from bayesrel._families.fleet.quadrature import Nodes, PopulationPosterior
 from bayesrel._families.units import Units
-from bayesrel._inference.check import Tails
+from bayesrel._inference.check import Tails, normal_scores
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.draws import moments_of_draws
 from bayesrel._inference.family import Line, Listing, Solution, inaccuracy_warnings
@@ -345,11 +345,8 @@ def _interpolated_tails(distribution: Distribution, u: Floats) -> Tails:
     from scipy.interpolate import PchipInterpolator
 
     knots = np.unique(np.quantile(u, [0, *special.ndtr(np.linspace(-3.4, 3.4, 41)), 1]))
-    below, above = distribution.tails(knots)
-    size = -special.ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))
+    exact = normal_scores(*distribution.tails(knots))
     middle, spread = np.median(u), np.subtract(*np.quantile(u, [0.9, 0.5]))
-    curve = PchipInterpolator(
-        np.arcsinh((knots - middle) / spread), np.where(below < above, -size, size)
-    )
+    curve = PchipInterpolator(np.arcsinh((knots - middle) / spread), exact)
     scores = curve(np.arcsinh((u - middle) / spread))
     return special.ndtr(scores), special.ndtr(-scores)
