@@ -36,6 +36,10 @@ def test_json_has_the_promised_shape(cli):
         "median_time_to_failure": pytest.approx(1e5 * (2 ** (1 / 3.5) - 1)),
         "mean_time_to_failure": 40000.0,
         "log_evidence": None,
+        # Halved chi-square points: 5% on 6 degrees of freedom, 95% and 90% on 8.
+        "classical_lower": pytest.approx(0.81769145e-5),
+        "classical_upper": pytest.approx(7.75365653e-5),
+        "classical_upper_one_sided": pytest.approx(6.68078307e-5),
     }
     assert (result["prior"], result["warnings"], result["seed"]) == ("jeffreys", [], 1)
     assert (result["check"]["verdict"], result["check"]["divergences"]) == ("pass", 0)

@@ -1,5 +1,6 @@
 """The manual's examples run as written."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -39,4 +40,12 @@ def test_commands(cli, page):
 def test_python(page):
     names = {}
     exec("".join(blocks(page, "python")), names)  # noqa: S102
-    assert names["fit"].check.reasons == ()
+    if "fit" in names:
+        assert names["fit"].check.reasons == ()
+
+
+@pytest.mark.parametrize("page", pages_with("pycon"))
+def test_sessions(page):
+    text = "\n".join(blocks(page, "pycon"))
+    session = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner().run(session).failed == 0

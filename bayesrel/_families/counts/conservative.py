@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from bayesrel._errors import InputError, Notice
+from bayesrel._families.counts.classical import classical_listings, classical_values
+from bayesrel._families.counts.data import Counts
 from bayesrel._families.counts.solution import checked_mission, checked_target, span
 from bayesrel._inference.claims import Chance
-from bayesrel._inference.family import Line, Solution
+from bayesrel._inference.family import Line, Listing, Solution
 from bayesrel._inference.options import Questions
 from bayesrel._numerics.worst_case import PosteriorSet, WorstCase
 from bayesrel._text import in_name, number
@@ -24,7 +26,8 @@ class ConservativeSolution(Solution):
     own_variables = ()
     has_posterior = False
 
-    def __init__(self, posteriors: PosteriorSet) -> None:
+    def __init__(self, posteriors: PosteriorSet, data: Counts) -> None:
+        self._data = data
         self.posteriors, self.scale = posteriors, posteriors.priors.scale
         self.parameter, self.parameter_label = self.scale.name, f"failure {self.scale.name}"
 
@@ -51,7 +54,7 @@ class ConservativeSolution(Solution):
             values[name] = case.probability
             if name.startswith("reliability"):
                 values[f"un{name}"] = case.complement
-        return {**values, "log_evidence": None}
+        return {**values, "log_evidence": None, **classical_values(self._data, questions.level)}
 
     def tables(self, questions: Questions) -> dict[str, list[dict[str, Any]]]:
         rows = [
@@ -68,6 +71,9 @@ class ConservativeSolution(Solution):
             Line(label, case.probability, case.complement, attained=True, is_bound=True)
             for _, label, case in self.cases(questions)
         ]
+
+    def listings(self, questions: Questions) -> list[Listing]:
+        return classical_listings(self._data, questions.level)
 
     def method(self) -> dict[str, Any]:
         return {"name": "worst_case"}

@@ -149,7 +149,7 @@ class CountModel(Model[Counts]):
         prior, failures = self._meaning, data.total_failures
         survived = float(self._scale.survived(failures, data.total_exposure))
         if isinstance(prior, PriorSet):
-            return ConservativeSolution(prior.after(failures, survived))
+            return ConservativeSolution(prior.after(failures, survived), data)
         posterior = prior.after(failures, survived)
         if posterior is None and prior.distribution is None:
             lacking, way_out = (
@@ -167,7 +167,8 @@ class CountModel(Model[Counts]):
                 "a prior that allows what was seen."
             )
         mixed = prior if isinstance(prior, MixedPrior) else None
-        return CountSolution(posterior, partial(self._log_evidence, data, posterior), mixed)
+        evidence = partial(self._log_evidence, data, posterior)
+        return CountSolution(posterior, evidence, mixed, data=data)
 
     def _log_evidence(self, data: Counts, posterior: ExactDistribution) -> float | None:
         prior = self._resolved.distribution

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._families.counts.data import line_draws
+from bayesrel._families.counts.classical import classical_listings, classical_values
+from bayesrel._families.counts.data import Counts, line_draws
 from bayesrel._inference.check import Tails, spread_ties
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.draws import DrawnDistribution
-from bayesrel._inference.family import Line, Solution
+from bayesrel._inference.family import Line, Listing, Solution
 from bayesrel._inference.options import Questions, checked_number
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability, Source
@@ -104,7 +105,10 @@ class CountSolution(Solution):
         log_evidence: Callable[[], float | None] | None = None,
         mixed: MixedPrior | None = None,
         source: Source | None = None,
+        data: Counts | None = None,
     ) -> None:
+        #: For the classical bounds: given only where one rate or probability explains the data.
+        self._data = data
         self._mixed, self.parameter = mixed, posterior.scale.name
         self.parameter_label = f"failure {self.parameter}"
         self.posterior, self.scale, self._log_evidence = posterior, posterior.scale, log_evidence
@@ -179,7 +183,8 @@ class CountSolution(Solution):
         if perfection := self._perfection():
             values["perfection"] = perfection.probability
         evidence = self._log_evidence() if self._log_evidence else None
-        return {**values, **self._times, "log_evidence": evidence}
+        classical = classical_values(self._data, questions.level)
+        return {**values, **self._times, "log_evidence": evidence, **classical}
 
     def tables(self, questions: Questions) -> dict[str, list[dict[str, Any]]]:
         counts = {mission: self.predictive(mission) for mission in questions.missions}
@@ -218,6 +223,9 @@ class CountSolution(Solution):
             label = f"{key.split('_')[0].capitalize()} time to next failure"
             lines.append(Line(label, math.nan if time is None else time, headline=False))
         return lines
+
+    def listings(self, questions: Questions) -> list[Listing]:
+        return classical_listings(self._data, questions.level)
 
     def method(self) -> dict[str, Any]:
         posterior = self.posterior
