@@ -33,6 +33,7 @@ benchmark: .venv/.installed-benchmarks
 	@$(BIN)/python -m compileall -q bayesrel
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/fleets.py
+	$(BIN)/python benchmarks/growth.py
 
 constraints: | $(filter .tools/%,$(UV))
 	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \

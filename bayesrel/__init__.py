@@ -1,13 +1,14 @@
 """Bayesian reliability from few failures: sampled with PyMC, checked against the formula.
 
-The public interface is the names in ``__all__``, here, in `bayesrel.priors` and in
-`bayesrel.plots`.
+The public interface is the names in ``__all__``, here and in the modules that it lists.
 """
 
-from bayesrel import plots, priors
+from bayesrel import classical, plots, priors, random_testing
 from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._families.demand import FailureOnDemand
 from bayesrel._families.fleet.model import Fleet
+from bayesrel._families.growth.comparing import compare_curves
+from bayesrel._families.growth.model import Growth
 from bayesrel._families.mixture.model import DefectMixture
 from bayesrel._families.rate import FailureRate
 from bayesrel._inference.batch import compare_priors
@@ -34,16 +35,20 @@ __all__ = [
     "Fit",
     "Fits",
     "Fleet",
+    "Growth",
     "InputError",
     "Plan",
     "Quantity",
     "__version__",
+    "classical",
+    "compare_curves",
     "compare_priors",
     "load",
     "plan",
     "plan_prior",
     "plots",
     "priors",
+    "random_testing",
     "report",
     "run",
 ]

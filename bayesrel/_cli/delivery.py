@@ -13,7 +13,7 @@ from bayesrel._report.answer import Result, parts
 from bayesrel._running import write_outputs
 
 CHECK_FAILED = 3
-_SETTINGS = ("components", "size_exponent")
+_SETTINGS = ("components", "size_exponent", "curve", "end")
 _INLINE = ("failures", "exposure", "demands", "shape", "rate")
 
 

@@ -98,8 +98,25 @@ def mixture(size: tuple[str, ...], **given: Any) -> int:
     return carry_out("mixture", {**given, "mission": (*size, *given["mission"])})
 
 
+@commands.command(short_help="Fit failures that grow rarer as faults are removed.")
+@click.argument("data", metavar="TABLE")
+@options.growth
+@options.fitting
+def growth(**given: Any) -> int:
+    """Fit failures that grow rarer as faults are removed, and forecast.
+
+    TABLE is a CSV file, or - for standard input, with the column interval, or time (cumulative),
+    or failures with exposure (lengths of periods) or time (their ends). Priors are named after
+    the curves' parameters. Targets are about the failure intensity.
+
+    Example: bayesrel growth log.csv --end 5000 --mission 100 --target 1e-3
+    """
+    return carry_out("growth", given)
+
+
 @commands.command()
 @click.argument("file", metavar="FILE.toml", type=Path)
+@options.growth
 @options.fitting
 def run(file: Path, **given: Any) -> int:
     """Run a model file.

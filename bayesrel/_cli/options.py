@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from bayesrel._families.growth.curves import CURVES
 from bayesrel.priors._parse import CHOICES
 
 type Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -51,6 +52,11 @@ questions = together(
 outputs = together(
     click.option("--json", is_flag=True, default=None, help="Print the result as JSON."),
     click.option("--report", type=Path, metavar="FILE.html", help="Write a report with plots."),
+)
+
+growth = together(
+    _repeatable("--curve", "NAME", f"For growth: {', '.join(CURVES)} (default: all, weighted)."),
+    click.option("--end", type=float, metavar="T", help="For growth: when observation ended."),
 )
 
 prior = click.option(

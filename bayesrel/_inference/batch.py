@@ -18,6 +18,16 @@ from bayesrel._text import quoted
 MAX_PRIORS = 100
 
 
+def _each_rival(models: Sequence[Model[Any]]) -> list[tuple[Model[Any], dict[str, Any]]]:
+    """By rival and then by prior, each with what says which others it is weighted with."""
+    columns = []
+    for index, model in enumerate(models):
+        rivals, prior = model._rivals(), None if model._prior_is_default else str(model.prior)
+        findings = {"forecast": index, "shared_prior": prior} if len(rivals) > 1 else {}
+        columns.append([(rival, findings) for rival in rivals])
+    return [pair for row in zip(*columns, strict=True) for pair in row]
+
+
 def fit_each(
     models: Sequence[Model[Any]], tables: Mapping[Any, Table], record: Record
 ) -> list[Fit]:
@@ -27,9 +37,10 @@ def fit_each(
     tasks = []
     for group, table in tables.items():
         data = models[0]._from_table(table)
-        for model in models:
+        for model, findings in _each_rival(models):
+            own = replace(record, group=group, findings=findings)
             try:
-                task = model._task(data, replace(record, group=group).with_notices_of(table))
+                task = model._task(data, own.with_notices_of(table))
             except InputError as error:
                 raise (
                     error if group is None else InputError(f"group {quoted(group)}, {error}")
@@ -88,13 +99,29 @@ def compare_priors(
     is_list = isinstance(priors, Iterable) and not isinstance(priors, str | Mapping)
     if not (models := [model._with_prior(prior) for prior in priors] if is_list else []):
         raise InputError('priors: give a list of them, such as ["flat", "jeffreys"].')
-    record = Record(
-        model._questions(mission, target, level, confidence, reliability),
+    return fit_models(
+        models,
+        data,
+        column,
+        mission=mission,
+        target=target,
+        confidence=confidence,
+        reliability=reliability,
+        level=level,
         sample=sample,
-        draws=options.checked_draws(draws),
-        seed=options.checked_seed(seed),
+        draws=draws,
+        seed=seed,
     )
-    fits = fit_each(models, {None: read_table(data, model._layouts, column)}, record)
+
+
+def fit_models(
+    models: Sequence[Model[Any]],
+    data: TableSource,
+    column: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> Fits:
+    record = models[0]._record(**settings)
+    fits = fit_each(models, {None: read_table(data, models[0]._layouts, column)}, record)
     for fit in fits:
-        fit._announce(with_prior=True)
+        fit._announce(with_prior=True, depth=4)
     return Fits(fits)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from bayesrel._inference.claims import Claim
-from bayesrel._inference.document import document
+from bayesrel._inference.document import document, strict
 from bayesrel._inference.family import Measure, TippingPoint
 from bayesrel._text import in_name, joined, number, probability
 
@@ -34,7 +34,7 @@ class Comparison:
     """One group's fits. A single fit is a comparison too, for the sake of its claims."""
 
     def __init__(self, fits: Sequence["Fit"]) -> None:
-        self.fits, self.group = fits, fits[0].group
+        self.fits, self.labels = fits, fits[0]._labels
         self.priors = [str(fit.model.prior) for fit in fits]
         self.questions = fits[0]._record.questions
         self.parameter = fits[0]._solution.parameter
@@ -92,17 +92,19 @@ class Comparison:
         misses = [self.near_miss(claim, index) for index in range(len(verdicts))]
         if len(verdicts) > 1 and len(set(verdicts)) == 1 and not any(misses):
             return f"{start} {'holds' if verdicts[0] else 'fails'} under every prior."
+        names = [fit.model._prior_name for fit in self.fits]
         failing = [
             f"{prior} ({miss})" if miss else prior
-            for prior, holds, miss in zip(self.priors, verdicts, misses, strict=True)
+            for prior, holds, miss in zip(names, verdicts, misses, strict=True)
             if not holds
         ]
         if not failing:
-            return f"{start} holds under {self.priors[0]}."
+            return f"{start} holds under {names[0]}."
         return f"{start} fails under {joined(failing)}."
 
     def conclusions(self, named: bool = False) -> list[str]:
-        prefix = f"{self.group}: " if named and self.group is not None else ""
+        name = self.fits[0]._name
+        prefix = f"{name}: " if named and name else ""
         return [prefix + sentence for sentence in self._sentences()]
 
     def _sentences(self) -> list[str]:
@@ -137,7 +139,7 @@ class Comparison:
         rows = []
         for index, fit in enumerate(self.fits):
             solution, row = fit._solution, dict[str, Any]()
-            row |= {} if self.group is None else {"group": self.group}
+            row |= self.labels
             row |= {"prior": self.priors[index], "posterior": solution.method().get("posterior")}
             figures = (
                 fit[solution.parameter]._row(self.questions.level) if solution.has_posterior else {}
@@ -173,22 +175,37 @@ class Comparison:
 
 
 def comparisons(fits: Sequence["Fit"]) -> list[Comparison]:
-    return [Comparison(list(part)) for _, part in itertools.groupby(fits, lambda fit: fit.group)]
+    return [Comparison(list(part)) for _, part in itertools.groupby(fits, lambda fit: fit._labels)]
+
+
+def forecasts(fits: Sequence["Fit"]) -> list[tuple["Fit", list["Fit"]]]:
+    """For each group and prior under which rival models were fitted: their forecast, and they."""
+    rivals: dict[Any, list[Fit]] = {}
+    for fit in fits:
+        if "forecast" in fit._record.findings:
+            rivals.setdefault((fit.group, fit._record.findings["forecast"]), []).append(fit)
+    return [(each[0].model._weighted(each), each) for each in rivals.values() if len(each) > 1]
 
 
 def document_of_fits(
-    fits: Sequence["Fit"], parts: Sequence[Comparison] | None = None
+    fits: Sequence["Fit"],
+    parts: Sequence[Comparison] | None = None,
+    weighted: Sequence[tuple["Fit", list["Fit"]]] = (),
 ) -> dict[str, Any]:
-    parts = parts or comparisons(fits)
-    results = (
-        fit._result() | part.additions(index)
-        for part in parts
-        for index, fit in enumerate(part.fits)
-    )
-    content = document(fits[0].model._kind, fits[0]._record.questions.level, results)
+    def results(parts: Sequence[Comparison]) -> list[dict[str, Any]]:
+        return [fit._result() | x.additions(i) for x in parts for i, fit in enumerate(x.fits)]
+
+    parts, together = parts or comparisons(fits), comparisons([pair[0] for pair in weighted])
+    own = results(parts)
+    by_fit = dict(zip(fits, own, strict=True))
+    for forecast, rivals in weighted:
+        for rival, standing in zip(rivals, forecast._solution.standings(), strict=True):
+            by_fit[rival]["values"] |= standing
+    content = document(fits[0].model._kind, fits[0]._record.questions.level, own)
     conclusions = [
-        {**({} if part.group is None else {"group": part.group}), "sentence": sentence}
-        for part in parts
+        {**part.labels, "sentence": sentence}
+        for part in (*parts, *together)
         for sentence in part.conclusions()
     ]
+    content |= {"forecasts": strict(results(together))} if together else {}
     return content | ({"conclusions": conclusions} if conclusions else {})

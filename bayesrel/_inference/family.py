@@ -147,6 +147,10 @@ class Solution(ABC):
         """Further findings, each with a short label."""
         return []
 
+    def standings(self) -> list[dict[str, float]]:
+        """For a weighted forecast: each rival's rank and weight, in the order they were given."""
+        return []
+
     def listings(self, questions: Questions) -> list[Listing]:
         return []
 

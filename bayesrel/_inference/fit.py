@@ -76,6 +76,17 @@ class Fit:
         return self._record.group
 
     @property
+    def _labels(self) -> dict[str, str]:
+        """What, apart from its prior, tells this fit from others of the same run."""
+        return ({} if self.group is None else {"group": self.group}) | self._model._labels()
+
+    @property
+    def _name(self) -> str:
+        """The group and, if the model was fitted beside rivals, which of them it is."""
+        is_rival = "forecast" in self._record.findings
+        return ", ".join(x for key, x in self._labels.items() if is_rival or key == "group")
+
+    @property
     def values(self) -> dict[str, float | None]:
         """The results that are plain numbers, such as ``log_evidence``; None if undefined."""
         own = self._solution.values(self._record.questions)
@@ -124,12 +135,13 @@ class Fit:
             found += heavy_tail_warnings(self._quantities)
         return tuple(found)
 
-    def _announce(self, with_prior: bool = False) -> None:
+    def _announce(self, with_prior: bool = False, depth: int = 3) -> None:
         """Raise the warnings where the user called, so that a script cannot miss them."""
-        prefix = "" if self.group is None else f"Group {quoted(self.group)}: "
+        labels = self._labels.items() if with_prior or self.group is not None else ()
+        prefix = "".join(f"{key.capitalize()} {quoted(label)}: " for key, label in labels)
         prefix += f"Prior {quoted(self.model.prior)}: " if with_prior else ""
         for warning in self.warnings:
-            warnings.warn(prefix + warning.message, BayesrelWarning, stacklevel=3)
+            warnings.warn(prefix + warning.message, BayesrelWarning, stacklevel=depth)
 
     def _notes(self) -> list[Notice]:
         questions = self._record.questions
@@ -282,7 +294,7 @@ class Fit:
     def _result(self) -> dict[str, Any]:
         record, questions = self._record, self._record.questions
         return {
-            **({} if record.group is None else {"group": record.group}),
+            **self._labels,
             "prior": str(self.model.prior),
             "resolved_prior": self._model._resolved_prior(self._data),
             "data": self._data.totals(),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from bayesrel._errors import InputError
 from bayesrel._inference import display, storage
-from bayesrel._inference.comparison import Comparison, comparisons, document_of_fits
+from bayesrel._inference.comparison import Comparison, comparisons, document_of_fits, forecasts
 from bayesrel._inference.fit import Fit
 from bayesrel._text import quoted
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Fits(Sequence[Fit]):
-    """The fits of `compare_priors`, or of a run with ``by``: by group, and within a group by prior.
+    """The fits of a comparison, or of a run with ``by``: by group, then by curve, then by prior.
 
     Examples
     --------
@@ -56,32 +56,46 @@ class Fits(Sequence[Fit]):
     def _comparisons(self) -> list[Comparison]:
         return comparisons(self)
 
+    @cached_property
+    def _forecasts(self) -> list[tuple[Fit, list[Fit]]]:
+        return forecasts(self)
+
+    @property
+    def forecast(self) -> Fit:
+        """The weighted forecast of several growth curves, with the table ``ranking``."""
+        if len(self._forecasts) != 1:
+            raise InputError(
+                f"forecast: these fits have {len(self._forecasts)}. Fit several growth curves to "
+                "one log under one prior, or read 'forecasts' in to_dict()."
+            )
+        return self._forecasts[0][0]
+
     @property
     def conclusion(self) -> str:
         """For each claim, one sentence: it holds under every prior, or fails under these."""
-        return "\n".join(line for part in self._comparisons for line in part.conclusions(True))
+        parts = comparisons([pair[0] for pair in self._forecasts]) or self._comparisons
+        return "\n".join(line for part in parts for line in part.conclusions(True))
 
     def comparison(self) -> "pd.DataFrame":
         """One row for each prior: its results, worth, conflict, Bayes factor and sensitivity."""
         import pandas as pd
 
         rows = [row for part in self._comparisons for row in part.rows()]
-        return pd.DataFrame(rows).set_index([key for key in ("group", "prior") if key in rows[0]])
+        return pd.DataFrame(rows).set_index([*self[0]._labels, "prior"])
 
     def summary(self, level: float | None = None) -> "pd.DataFrame":
-        """Every fit's summary, indexed by group (if there are groups), prior and quantity."""
+        """Every fit's summary, indexed by any group and curve, and by prior and quantity."""
         import pandas as pd
 
-        summary = pd.concat(
+        return pd.concat(
             [fit.summary(level) for fit in self],
-            keys=[(fit.group or "", str(fit.model.prior)) for fit in self],
-            names=["group", "prior"],
+            keys=[(*fit._labels.values(), str(fit.model.prior)) for fit in self],
+            names=[*self[0]._labels, "prior"],
         )
-        return summary.droplevel("group") if self[0].group is None else summary
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints, with one result for each fit."""
-        return document_of_fits(self, self._comparisons)
+        return document_of_fits(self, self._comparisons, self._forecasts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the fits to one NetCDF file, as the groups ``fit_1``, ``fit_2`` and so on."""
@@ -89,13 +103,10 @@ class Fits(Sequence[Fit]):
 
 
 def fit_names(fits: Sequence[Fit]) -> list[str]:
-    """What tells each fit from the others: its group, its prior, or both."""
-    by_prior = len({fit.group for fit in fits}) < len(fits)
+    """What tells each fit from the others: its group or curve, its prior, or both."""
+    by_prior = len({fit._name for fit in fits}) < len(fits)
     return [
-        ", ".join(
-            ([] if fit.group is None else [fit.group])
-            + ([str(fit.model.prior)] if by_prior or fit.group is None else [])
-        )
+        ", ".join(filter(None, [fit._name, str(fit.model.prior) * (by_prior or not fit._name)]))
         for fit in fits
     ]
 

@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
@@ -36,6 +36,8 @@ class Model[D: Data](ABC):
     _title: ClassVar[str]
     _layouts: ClassVar[tuple[Layout, ...]]
     _takes_targets: ClassVar[bool] = True
+    #: Where a command or model file has other defaults than the constructor.
+    _command_defaults: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, prior: Prior | str | Any = None) -> None:
         self._prior = jeffreys() if prior is None else as_prior(prior)
@@ -46,12 +48,29 @@ class Model[D: Data](ABC):
         """The prior, as it was given."""
         return self._prior
 
+    @property
+    def _prior_name(self) -> str:
+        """The prior, in a sentence."""
+        return str(self.prior)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}(prior={self.prior}{self._written_settings()})"
 
     def _settings(self) -> dict[str, Any]:
         """The constructor's further arguments, as plain JSON."""
         return {}
+
+    def _labels(self) -> dict[str, str]:
+        """What tells this model from its rivals, as keys of a result."""
+        return {}
+
+    def _rivals(self) -> "Sequence[Model[D]]":
+        """The models that this one stands for, to be fitted apart and then weighted."""
+        return [self]
+
+    def _weighted(self, fits: Sequence[Fit]) -> Fit:
+        """The forecast that the fits of rival models give together."""
+        return fits[0]
 
     def _written_settings(self) -> str:
         return "".join(f", {key}={value!r}" for key, value in self._settings().items())
@@ -225,20 +244,47 @@ class Model[D: Data](ABC):
         >>> round(fit["reliability[10000]"].mean(), 6), fit.check.verdict
         (0.716351, 'pass')
         """
-        record = Record(
+        record = self._record(
+            mission=mission,
+            target=target,
+            confidence=confidence,
+            reliability=reliability,
+            level=level,
+            sample=sample,
+            draws=draws,
+            seed=seed,
+        )
+        fit = self._fit_source(data, column, record)
+        fit._announce()
+        return fit
+
+    def _record(
+        self,
+        *,
+        mission: Any = None,
+        target: Any = None,
+        confidence: Any = None,
+        reliability: Any = None,
+        level: Any = options.DEFAULT_LEVEL,
+        sample: bool = True,
+        draws: int = options.DEFAULT_DRAWS,
+        seed: int | None = None,
+    ) -> Record:
+        return Record(
             self._questions(mission, target, level, confidence, reliability),
             sample=sample,
             draws=options.checked_draws(draws),
             seed=options.checked_seed(seed),
         )
+
+    def _fit_source(
+        self, data: "TableSource | pm.Model", column: Mapping[str, str] | None, record: Record
+    ) -> Fit:
         # Whoever holds a PyMC model has imported PyMC; nobody else should have to.
         if "pymc" in sys.modules and isinstance(data, sys.modules["pymc"].Model):
-            fit = self._fit_extended(data, record)
-        else:
-            table = read_table(data, self._layouts, column)
-            fit = self._fit(*self._task(self._from_table(table), record.with_notices_of(table)))
-        fit._announce()
-        return fit
+            return self._fit_extended(data, record)
+        table = read_table(data, self._layouts, column)
+        return self._fit(*self._task(self._from_table(table), record.with_notices_of(table)))
 
     def _task(self, data: D, record: Record) -> tuple[D, Solution | None, Record]:
         """Everything that can refuse the input, so that it comes before any sampling."""

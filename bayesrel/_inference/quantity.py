@@ -120,6 +120,22 @@ class Quantity(ABC):
         return f"<Quantity: mean {self.mean():.6g}, 90% interval {lower:.6g} to {upper:.6g}>"
 
 
+class Certain(Quantity):
+    """One value, which may be infinite."""
+
+    def __init__(self, value: float, source: Source) -> None:
+        self._value, self.source = value, source
+
+    def _moments(self) -> tuple[float, float]:
+        return self._value, 0.0 if math.isfinite(self._value) else math.inf
+
+    def _quantile(self, probability: Floats, upper: bool) -> Floats:
+        return np.full(probability.shape, self._value)
+
+    def _tail(self, x: Floats, above: bool) -> Floats:
+        return floats((x < self._value) == above)
+
+
 class Parameter(Quantity):
     """A rate or probability, from its distribution on the line."""
 

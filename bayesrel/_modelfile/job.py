@@ -1,5 +1,6 @@
 """One analysis, as a command line or a model file describes it."""
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -99,7 +100,10 @@ def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
         plans = execute_plan(job)
         return plans[0] if len(plans) == 1 else plans
     family = FAMILIES[job.kind]
-    models = [family(prior, **job.settings) for prior in job.prior] or [family(**job.settings)]
+    for key in job.settings.keys() - inspect.signature(family).parameters.keys():
+        raise InputError(f"--{key}: a {job.kind} model has no such option. Leave it out.")
+    settings = {**family._command_defaults, **job.settings}
+    models = [family(prior, **settings) for prior in job.prior] or [family(**settings)]
     record = Record(
         models[0]._questions(job.mission, job.target, job.level, job.confidence, job.reliability),
         sample=not job.exact,

@@ -40,11 +40,15 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
 }
 _NAMES = ((str, int), True, "a list of names")
 #: The keys of one kind alone, which go to its model.
-_OWN_KEYS = {
+_OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
     "mixture": {
         "components": ((int, str), False, 'a whole number or "auto"'),
         "size_exponent": (_NUMBER, False, "a number"),
-    }
+    },
+    "growth": {
+        "curve": ((str,), True, 'a name in quotes, such as "pareto", or a list of them'),
+        "end": (_NUMBER, False, "a number"),
+    },
 }
 
 

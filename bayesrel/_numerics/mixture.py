@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesrel._numerics.distribution import ExactDistribution
+from bayesrel._numerics.distribution import Distribution, ExactDistribution
 from bayesrel._numerics.incomplete import count_tail_given
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import Scale
@@ -50,10 +50,10 @@ class PointMass(ExactDistribution):
         return float(count_tail_given(self.scale, count, mission, floats(self.mode), above))
 
 
-class Mixture(ExactDistribution):
+class Blend[D: Distribution](Distribution):
     """Components with weights, which are given as logs and need not be normalised."""
 
-    def __init__(self, log_weights: ArrayLike, components: Sequence[ExactDistribution]) -> None:
+    def __init__(self, log_weights: ArrayLike, components: Sequence[D]) -> None:
         self.components, self.scale = tuple(components), components[0].scale
         #: Whether any component is left. Data that all of them rule out leave none.
         self.is_possible = bool(np.isfinite(log_weights).any())
@@ -61,8 +61,6 @@ class Mixture(ExactDistribution):
         self.weights = np.exp(self.log_weights)
         if not self.is_possible:
             return
-        self.mode = components[int(np.argmax(self.weights))].mode
-        self.error = max(component.error for component in components)
         lower, upper = zip(*(component.bounds for _, component in self._present()), strict=True)
         self.bounds = (min(lower), max(upper))
         atoms: dict[float, float] = {}
@@ -71,45 +69,19 @@ class Mixture(ExactDistribution):
                 atoms[u] = atoms.get(u, 0.0) + math.exp(log_weight) * mass
         self.atoms = atoms
 
-    def _present(self) -> list[tuple[float, ExactDistribution]]:
+    def _present(self) -> list[tuple[float, D]]:
         pairs = zip(self.log_weights.tolist(), self.components, strict=True)
         return [pair for pair in pairs if pair[0] > -math.inf]
 
-    def _each(self, function: Callable[[ExactDistribution], ArrayLike]) -> tuple[Floats, Floats]:
+    def _each(self, function: Callable[[D], ArrayLike]) -> tuple[Floats, Floats]:
         """The log weights of the components that have any, and a function of each."""
         log_weights, components = zip(*self._present(), strict=True)
         return floats(log_weights), np.stack([floats(function(part)) for part in components])
 
-    def _probability(self, function: Callable[[ExactDistribution], ArrayLike]) -> Floats:
+    def _probability(self, function: Callable[[D], ArrayLike]) -> Floats:
         log_weights, values = self._each(function)
         weights = np.exp(log_weights)
         return floats(np.minimum(np.tensordot(weights, values, 1) / weights.sum(), 1))
-
-    def log_density(self, u: ArrayLike) -> Floats:
-        log_weights, densities = self._each(lambda component: component.log_density(u))
-        return floats(np.logaddexp.reduce(np.moveaxis(densities, 0, -1) + log_weights, axis=-1))
-
-    def after(self, failures: float, survived: float) -> "Mixture":
-        exposure = survived + self.scale.jacobian_weight * failures
-        if exposure == 0:
-            return self
-        posteriors = [component.after(failures, survived) for component in self.components]
-        evidence = [
-            prior.log_evidence(later, lambda u: self.scale.log_likelihood(failures, exposure, u))
-            if failures
-            else prior.log_reliability(exposure)
-            for prior, later in zip(self.components, posteriors, strict=True)
-        ]
-        return Mixture(self.log_weights + evidence, posteriors)
-
-    def log_evidence(
-        self, posterior: ExactDistribution, log_likelihood: Callable[[float], ArrayLike]
-    ) -> float:
-        assert isinstance(posterior, Mixture)
-        # Any one component gives it: its own evidence, times its prior over its posterior weight.
-        k = int(np.argmax(posterior.weights))
-        own = self.components[k].log_evidence(posterior.components[k], log_likelihood)
-        return float(own + self.log_weights[k] - posterior.log_weights[k])
 
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         below, above = self._probability(lambda component: component.tails(u))
@@ -119,7 +91,7 @@ class Mixture(ExactDistribution):
         log_weights, moments = self._each(lambda component: component.moments())
         means, sds = moments.T
         if not np.isfinite(means).all():
-            return math.inf, math.inf
+            return (math.inf, math.inf) if np.isinf(means).any() else (math.nan, math.nan)
         mean = float(np.exp(log_weights) @ means)
         return mean, _pooled_sd(log_weights, sds, means - mean)
 
@@ -147,7 +119,43 @@ class Mixture(ExactDistribution):
         return float(self._probability(lambda part: part.count_tail(count, mission, above)))
 
 
+class Mixture(Blend[ExactDistribution], ExactDistribution):
+    """A blend that Bayes' rule can update."""
+
+    def __init__(self, log_weights: ArrayLike, components: Sequence[ExactDistribution]) -> None:
+        super().__init__(log_weights, components)
+        if self.is_possible:
+            self.mode = components[int(np.argmax(self.weights))].mode
+            self.error = max(component.error for component in components)
+
+    def log_density(self, u: ArrayLike) -> Floats:
+        log_weights, densities = self._each(lambda component: component.log_density(u))
+        return floats(np.logaddexp.reduce(np.moveaxis(densities, 0, -1) + log_weights, axis=-1))
+
+    def after(self, failures: float, survived: float) -> "Mixture":
+        exposure = survived + self.scale.jacobian_weight * failures
+        if exposure == 0:
+            return self
+        posteriors = [component.after(failures, survived) for component in self.components]
+        evidence = [
+            prior.log_evidence(later, lambda u: self.scale.log_likelihood(failures, exposure, u))
+            if failures
+            else prior.log_reliability(exposure)
+            for prior, later in zip(self.components, posteriors, strict=True)
+        ]
+        return Mixture(self.log_weights + evidence, posteriors)
+
+    def log_evidence(
+        self, posterior: ExactDistribution, log_likelihood: Callable[[float], ArrayLike]
+    ) -> float:
+        assert isinstance(posterior, Mixture)
+        # Any one component gives it: its own evidence, times its prior over its posterior weight.
+        k = int(np.argmax(posterior.weights))
+        own = self.components[k].log_evidence(posterior.components[k], log_likelihood)
+        return float(own + self.log_weights[k] - posterior.log_weights[k])
+
+
 def _pooled_sd(log_weights: Floats, sds: Floats, offsets: Floats) -> float:
-    if not np.isfinite(sds).all():
+    if np.isinf(sds).any():
         return math.inf
     return math.hypot(*(np.exp(log_weights / 2) * np.hypot(sds, offsets)))

@@ -1,5 +1,6 @@
 """A distribution known through its log density at evenly spaced nodes."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.trapezoid import Grid, soft_clip
 
 _REFINEMENT = 32
 
@@ -45,6 +47,11 @@ class Tabulated:
         #: Normal scores are nearly linear in the variable, so they interpolate well.
         self._points, self._scores = points[kept], scores[kept]
 
+    def moved(self, offset: float) -> "Tabulated":
+        other = copy.copy(self)
+        other._points = self._points + offset
+        return other
+
     def tails(self, x: ArrayLike) -> tuple[Floats, Floats]:
         scores = np.interp(floats(x), self._points, self._scores, -np.inf, np.inf)
         return floats(special.ndtr(scores)), floats(special.ndtr(-scores))
@@ -54,3 +61,11 @@ class Tabulated:
 
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
         return self.at_scores(special.ndtri(probability) * (-1 if upper else 1))
+
+
+def of_row(grid: Grid, row: int, bounds: tuple[float, float]) -> Tabulated:
+    def position(index: Floats) -> Floats:
+        t = np.interp(index, np.arange(grid.t.shape[1]), grid.t[row])
+        return soft_clip(grid.centre[row] + grid.width[row] * np.sinh(t), bounds)[0]
+
+    return Tabulated(grid.logs[row], position)

@@ -37,6 +37,17 @@ def soft_clip(y: Floats, bounds: tuple[float, float]) -> tuple[Floats, Floats]:
     return np.clip(u, lower, upper), log_slope + math.log(-math.expm1(lower - upper))
 
 
+def stagger(t: Floats, salt: int = 1) -> Floats:
+    """Evenly spaced rows, each moved by its own irrational part of a step.
+
+    The rule stays as accurate, and the nodes no longer line up, so that a function of several
+    variables takes values that are evenly spread. Nested stages need a different `salt`.
+    """
+    ratio = (math.sqrt(salt**2 + 4) - salt) / 2
+    shares = (np.arange(len(t))[:, None] * ratio + 0.5) % 1 - 0.5
+    return floats(t + shares * (t[:, 1:2] - t[:, :1]))
+
+
 @dataclass(frozen=True)
 class Grid:
     """For each integral, nodes evenly spaced in t, where y = centre + width * sinh(t)."""
@@ -73,6 +84,14 @@ class Grid:
 
     def errors(self) -> Floats:
         return np.minimum(np.abs(self.log_totals - self.thinned(2).log_totals), 1)
+
+    def widened(self, nodes: int, margin: float = 0.7) -> tuple[Floats, Floats]:
+        """Staggered points that reach twice as far, as moments need, and their log weights."""
+        if self.t.shape[1] == 1:
+            return self.points(), np.zeros(self.t.shape)
+        ends = self.t[:, 0] - margin, self.t[:, -1] + margin
+        t = stagger(np.linspace(*ends, max(nodes, self.t.shape[1]), axis=1), 1 + (not margin))
+        return self.points(t), np.log(self.width[:, None] * np.cosh(t) * (t[:, 1:2] - t[:, :1]))
 
     def _evaluated(self, function: Rows, t: Floats) -> Floats:
         slopes = np.log(self.width[:, None] * np.cosh(t))

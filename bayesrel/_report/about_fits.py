@@ -69,7 +69,7 @@ def listings(fit: Fit, room: int) -> list[Grid | Facts]:
             return " to ".join(map(figure, value))
         if isinstance(value, str) or value is None:
             return "-" if value is None else value
-        return f"{value:,.0f}" if value == int(value) and value < 1e15 else figure(value)
+        return f"{value:,.0f}" if value < 1e15 and value == int(value) else figure(value)
 
     shown: list[Grid | Facts] = []
     for listing in fit._solution.listings(fit._record.questions):
@@ -134,6 +134,22 @@ def single(fit: Fit, room: int) -> list[Title | Grid | Facts]:
             ]
         ),
     ]
+
+
+def weighted(forecast: Fit, rivals: Sequence[Fit]) -> list[Title | Grid | Facts]:
+    """Rival models' forecast, with the check of each in place of its own."""
+    *tables, facts = single(forecast, len(rivals))
+    assert isinstance(facts, Facts)
+    own = [fact for fact in facts.facts if fact.label != "Check"]
+    verdicts: dict[str, list[str]] = {}
+    for fit in rivals:
+        verdicts.setdefault(fit.check.verdict, []).extend(fit.model._labels().values())
+    checks = [
+        Fact("Check", f" for {'all' if len(verdicts) == 1 else joined(names)}", verdict)
+        for verdict, names in verdicts.items()
+    ]
+    draws = [replace(fact, label="") for fact in shared_check(rivals)]
+    return [*tables, Facts([*own, *checks, *draws])]
 
 
 def by_group(fits: Sequence[Fit]) -> list[Grid | Facts]:

@@ -31,7 +31,12 @@ def answer(result: Result, room: int = 20) -> Answer:
         )
     groups = result._comparisons if isinstance(result, Fits) else comparisons(fits)
     blocks: list[Title | Grid | Facts] = []
-    if len(groups[0].fits) > 1:
+    if isinstance(result, Fits) and result._forecasts:
+        groups = comparisons([forecast for forecast, _ in result._forecasts])
+        for forecast, rivals in result._forecasts:
+            blocks += about_fits.weighted(forecast, rivals)
+        fits = with_forecasts(result)
+    elif len(groups[0].fits) > 1:
         for group in groups:
             blocks += about_comparisons.blocks(group)
     elif fits[0].group is None:
@@ -43,8 +48,13 @@ def answer(result: Result, room: int = 20) -> Answer:
     return Answer(blocks, conclusions, notes, warnings_of(result))
 
 
+def with_forecasts(result: Result) -> list[Fit]:
+    weighted = result._forecasts if isinstance(result, Fits) else []
+    return [*(forecast for forecast, _ in weighted), *parts(result)[0]]
+
+
 def warnings_of(result: Result) -> list[tuple[str, str]]:
-    fits, plans = parts(result)
+    fits, plans = with_forecasts(result), parts(result)[1]
     names = fit_names(fits) or [str(plan._model and plan._model.prior) for plan in plans]
     return _gathered(names, [fit.warnings for fit in fits] or [plan.warnings for plan in plans])
 

@@ -12,7 +12,7 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, fit_names
 from bayesrel._planning.result import Plan
 from bayesrel._report import about_comparisons
-from bayesrel._report.answer import Result, answer, parts
+from bayesrel._report.answer import Result, answer, parts, with_forecasts
 from bayesrel._report.blocks import Grid, Title
 from bayesrel._text import lossless, number, printable, quoted
 from bayesrel._version import __version__
@@ -59,12 +59,12 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
     heading = titles[0] if len(titles) == 1 else Title(fits[0].model._title, " by group")
     if len(titles) == 1 and fits and fits[0].group is not None:
         heading = Title(fits[0].model._title)
-    drawn, left_out = pictures(fits, plans)
+    drawn, left_out = pictures(with_forecasts(result), plans)
     sampled = any(fit.check.draws for fit in fits)
     page = _template().render(
         heading=heading,
         answer=content,
-        glossary=about_comparisons.GLOSSARY if len(fits) > len({f.group for f in fits}) else (),
+        glossary=about_comparisons.GLOSSARY if len(fits) > len({f._name for f in fits}) else (),
         pictures=drawn,
         pictures_left_out=left_out,
         data=_data(fits, plans),

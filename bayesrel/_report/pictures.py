@@ -53,12 +53,22 @@ def _mixture_plots(fit: Fit) -> Iterator[_Plot]:
     )
 
 
+def _growth_plots(fit: Fit) -> Iterator[_Plot]:
+    yield plots.cumulative_failures, "The failures so far, and those to come if testing goes on."
+    yield plots.intensity, "The failure intensity, past and future."
+    is_rival = "forecast" in fit._record.findings and not fit._solution.standings()
+    if fit._solution.source == "exact" and not is_rival:
+        yield plots.u_plot, "How each failure was predicted. Lines should stay in the grey band."
+        yield plots.reliability, "The probability of no failure from now on, against the mission."
+
+
 #: Each family's own plots.
 _PLOTS = {
     "rate": _count_plots,
     "demand": _count_plots,
     "fleet": _fleet_plots,
     "mixture": _mixture_plots,
+    "growth": _growth_plots,
 }
 _FURTHER = "How the claim would grow with further testing in which nothing fails."
 

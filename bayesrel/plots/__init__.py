@@ -11,17 +11,21 @@ Examples
 
 from bayesrel.plots._curves import further_testing, reliability
 from bayesrel.plots._densities import check, prior_posterior
+from bayesrel.plots._growth import cumulative_failures, intensity, u_plot
 from bayesrel.plots._scatter import groups, population, rootogram, shrinkage
 from bayesrel.plots._several import side_by_side
 
 __all__ = [
     "check",
+    "cumulative_failures",
     "further_testing",
     "groups",
+    "intensity",
     "population",
     "prior_posterior",
     "reliability",
     "rootogram",
     "shrinkage",
     "side_by_side",
+    "u_plot",
 ]

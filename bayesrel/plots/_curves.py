@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._families.counts.model import CountModel
+from bayesrel._families.growth.forecast import Forecast
 from bayesrel._inference.claims import Chance, Claim
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, as_list, fit_names
@@ -19,6 +20,7 @@ from bayesrel._tables.cells import MAX_COUNT
 from bayesrel._text import counted, interval_label, number, probability
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, COLOURS, DASHES
+from bayesrel.plots._growth import expected_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +39,7 @@ def _lengths(scale: Scale, ends: Iterable[float], count: int) -> Floats:
 
 def _failures_and_size(fit: Fit) -> tuple[float, float]:
     totals = fit._data.totals()
-    return totals["failures"], totals.get("exposure", totals.get("demands", 0))
+    return totals["failures"], sum(totals.get(key, 0) for key in ("exposure", "demands", "end"))
 
 
 def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -52,7 +54,7 @@ def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """
     if not (isinstance(fit, Fit) and fit.model._takes_targets):
         raise InputError(
-            "fit: this plot shows one fit of a rate, a probability or a fleet. Give one."
+            "fit: this plot shows one fit of a rate, a probability, a fleet or growth. Give one."
         )
     solution, questions = fit._solution, fit._record.questions
     scale = solution.scale
@@ -73,6 +75,9 @@ def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         hazards = scale.hazard(scale.to_line(parameter.interval(questions.level)))
         with np.errstate(over="ignore"):
             band = np.exp(-np.outer(hazards, t))
+        if isinstance(solution, Forecast):
+            tail = (1 - questions.level) / 2
+            band = np.exp(-np.quantile(expected_in(solution, t), [tail, 1 - tail], axis=0))
         label = interval_label(questions.level)
         ax.fill_between(t, *band, color=BLUE, alpha=0.18, lw=0, label=label)
     for mission in missions:

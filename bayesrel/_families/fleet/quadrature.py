@@ -17,12 +17,13 @@ from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.nested import Density, Nested, Search, nodes
 from bayesrel._numerics.scales import RATE
-from bayesrel._numerics.tabulated import Tabulated
+from bayesrel._numerics.tabulated import of_row
 from bayesrel._numerics.trapezoid import DEPTH, Grid, soft_clip
 
 #: A new unit's distribution function must agree this well with that from half the nodes.
 _SMOOTH = 3e-5
 _MOST_NODES = 30_000
+_OPEN = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,6 @@ class Nodes:
     first: Floats
     second: Floats
     log_weights: Floats
-
-
-def _tabulated(grid: Grid, row: int, bounds: tuple[float, float]) -> Tabulated:
-    def position(index: Floats) -> Floats:
-        t = np.interp(index, np.arange(grid.t.shape[1]), grid.t[row])
-        return soft_clip(grid.centre[row] + grid.width[row] * np.sinh(t), bounds)[0]
-
-    return Tabulated(grid.logs[row], position)
-
-
-_OPEN = (-math.inf, math.inf)
 
 
 class PopulationPosterior:
@@ -211,7 +201,7 @@ class PopulationPosterior:
             return 0 * (first + second) - math.inf
 
         moments = partial(self._moments, self._passes[index], logs, no_spread, 2)
-        return Marginal(scale, _tabulated(self._passes[index].marginal, 0, bounds), moments)
+        return Marginal(scale, of_row(self._passes[index].marginal, 0, bounds), moments)
 
     def quantiles_at_knots(self) -> tuple[Floats, Floats]:
         """For the sampler's coordinates: of the first variable, and of the second given each."""
@@ -220,7 +210,7 @@ class PopulationPosterior:
         def quantiles(grid: Grid, row: int) -> Floats:
             if grid.t.shape[1] == 1:
                 return np.full(len(KNOTS), grid.centre[row])
-            return _tabulated(grid, row, _OPEN).at_scores(KNOTS)
+            return of_row(grid, row, _OPEN).at_scores(KNOTS)
 
         first = quantiles(main.marginal, 0)
         rows = main.rows(first)
