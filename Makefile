@@ -34,6 +34,8 @@ benchmark: .venv/.installed-benchmarks
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/fleets.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/losses.py
+	$(BIN)/python benchmarks/trees.py
 
 constraints: | $(filter .tools/%,$(UV))
 	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \

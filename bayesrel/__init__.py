@@ -5,6 +5,7 @@ The public interface is the names in ``__all__``, here and in the modules that i
 
 from bayesrel import classical, plots, priors, random_testing
 from bayesrel._errors import BayesrelWarning, InputError
+from bayesrel._families.claims.model import ParetoClaims
 from bayesrel._families.demand import FailureOnDemand
 from bayesrel._families.fleet.model import Fleet
 from bayesrel._families.growth.comparing import compare_curves
@@ -18,6 +19,8 @@ from bayesrel._inference.fits import Fits
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity
 from bayesrel._modelfile.saved import load
+from bayesrel._network.events import Event
+from bayesrel._network.model import EventNetwork
 from bayesrel._planning.prior import plan_prior
 from bayesrel._planning.result import Plan
 from bayesrel._planning.testing import plan
@@ -29,6 +32,8 @@ __all__ = [
     "BayesrelWarning",
     "Check",
     "DefectMixture",
+    "Event",
+    "EventNetwork",
     "FailureCount",
     "FailureOnDemand",
     "FailureRate",
@@ -37,6 +42,7 @@ __all__ = [
     "Fleet",
     "Growth",
     "InputError",
+    "ParetoClaims",
     "Plan",
     "Quantity",
     "__version__",

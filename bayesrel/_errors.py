@@ -1,6 +1,10 @@
 """The error and warning types."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+
+from bayesrel._text import printable
 
 
 class InputError(ValueError):
@@ -27,3 +31,12 @@ class Notice:
 
     code: str
     message: str
+
+
+@contextmanager
+def errors_in(place: object) -> Iterator[None]:
+    """Put a file's name, or a key, before the errors that its content causes."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{printable(str(place))}: {error}") from None

@@ -3,10 +3,12 @@
 import os
 from pathlib import Path
 
+from bayesrel._errors import errors_in
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
-from bayesrel._modelfile.job import Job, execute
-from bayesrel._modelfile.toml import errors_in, read_job
+from bayesrel._modelfile.execution import execute
+from bayesrel._modelfile.job import Job
+from bayesrel._modelfile.toml import read_job
 from bayesrel._planning.result import Plan
 from bayesrel._report.answer import Result, parts
 from bayesrel._report.page import write_report

@@ -30,8 +30,13 @@ def figure(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return "undefined"
     if math.isinf(value):
-        return "infinite"
+        return "infinite" if value > 0 else "-infinite"
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else number(value, digits)
+
+
+def amount(value: float) -> str:
+    """A number that a user gave, in full."""
+    return f"{value:,.0f}" if value == int(value) and value < 1e13 else number(value)
 
 
 def probability(value: float, complement: float, at_least: bool = False) -> str:

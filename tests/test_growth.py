@@ -122,7 +122,7 @@ def test_against_a_plain_grid(curve, priors, grouped):
         met = shares @ (FORMULAS[curve](END + 150, **drawn)[1] <= target)
         wait = fit[f"further_testing[{target!r}]"]
         assert (wait.cdf(0), wait.cdf(150)) == approx((0.2, met), abs=2e-3)
-        assert wait.quantile(wait.cdf(150)) == approx(150, rel=1e-4)
+        assert wait.cdf(wait.median() * (1 - 1e-6)) < 0.5 <= wait.cdf(wait.median() * (1 + 1e-6))
 
 
 def test_the_mean_wait_is_the_integral_of_its_tail():
@@ -387,3 +387,33 @@ def test_simulated_logs_follow_their_curve(curve, truth):
     assert stats.kstest(FORMULAS[curve](times, **truth)[0] / total, "uniform").pvalue > 1e-3
     counts = model.simulate(exposure=[100, 300], seed=1, **truth)["failures"]
     assert counts[0] == approx(FORMULAS[curve](100, **truth)[0], abs=4 * math.sqrt(total))
+
+
+@pytest.mark.parametrize(
+    ("data", "code"),
+    [
+        ({"failures": [40, 25, 14, 9, 5, 3, 1, 1, 4], "exposure": [100] * 8 + [10]}, "relapse"),
+        ({"interval": [*INTERVALS, 130, 240, 400, 650, 2, 1, 3, 2, 1]}, "relapse"),
+        ({"failures": [20, 0, 0, 0], "exposure": [10] * 4}, "no_maximum"),
+        ({"time": [100, 200, 300, 400]}, "looks_like_periods"),
+    ],
+)
+def test_the_weighted_forecast_carries_warnings(data, code):
+    assert code in codes(exact(data, ["goel-okumoto", "musa-okumoto"]))
+
+
+def test_a_quiet_end_counts_against_a_constant_rate():
+    assert "poor_fit" in codes(exact({"interval": [10, 12, 9, 11, 8, 13]}, "constant", end=5000))
+
+
+def test_a_prior_below_the_faults_found_conflicts():
+    fit = exact({"time": TIMES}, "goel-okumoto", "faults=uniform(5, 10)")
+    assert "prior_data_conflict" in codes(fit)
+
+
+def test_a_column_that_changes_the_meaning_of_time_is_not_passed_over(cli, write):
+    counts, both = "time,failure\n10,12\n25,9\n40,2\n", "interval,time\n1,10\n4,50\n"
+    cli("growth --exact", write(counts)).assert_refused("--column failures=failure")
+    cli("growth --exact", write(both)).assert_refused("add up to 5")
+    numbered = write("failure,interval,time\n1,10,10\n2,40,50\n")
+    assert cli("growth --exact --curve constant", numbered).status == 0

@@ -7,13 +7,15 @@ from typing import Any
 
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
-from bayesrel._modelfile.job import Job, execute, parse_columns
+from bayesrel._modelfile.execution import execute
+from bayesrel._modelfile.job import Job, parse_columns
+from bayesrel._modelfile.toml import OWN_KEYS
 from bayesrel._planning.result import document_of_plans
 from bayesrel._report.answer import Result, parts
 from bayesrel._running import write_outputs
 
-CHECK_FAILED = 3
-_SETTINGS = ("components", "size_exponent", "curve", "end")
+CHECK_FAILED, NOT_MET = 3, 4
+_SETTINGS = {key for keys in OWN_KEYS.values() for key in keys}
 _INLINE = ("failures", "exposure", "demands", "shape", "rate")
 
 
@@ -51,4 +53,6 @@ def deliver(result: Result, job: Job) -> int:
     finally:
         # A reader that closes the pipe early must not cost the fit.
         write_outputs(result, job, shlex.join(command))
-    return CHECK_FAILED if any(fit.check.verdict == "fail" for fit in fits) else 0
+    if any(fit.check.verdict == "fail" for fit in fits):
+        return CHECK_FAILED
+    return 0 if all(met for fit in fits for met, _ in fit._solution.requirements()) else NOT_MET

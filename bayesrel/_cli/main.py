@@ -12,11 +12,12 @@ import click
 from bayesrel._cli import options
 from bayesrel._cli.delivery import carry_out, deliver, with_options
 from bayesrel._cli.plan import plan
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, errors_in
 from bayesrel._inference.fits import Fits, as_list
-from bayesrel._modelfile.job import Job, check_outputs, execute
+from bayesrel._modelfile.execution import execute
+from bayesrel._modelfile.job import Job, check_outputs
 from bayesrel._modelfile.saved import load
-from bayesrel._modelfile.toml import errors_in, read_job
+from bayesrel._modelfile.toml import read_job
 from bayesrel._text import printable
 from bayesrel._version import __version__
 
@@ -28,7 +29,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def commands() -> None:
     """Bayesian reliability from few failures: sampled with PyMC, checked against the formula.
 
-    Exit status: 0 done, 2 bad input, 3 the check failed.
+    Exit status: 0 done, 2 bad input, 3 the check failed, 4 a requirement is not met.
     """
 
 
@@ -107,26 +108,62 @@ def growth(**given: Any) -> int:
 
     TABLE is a CSV file, or - for standard input, with the column interval, or time (cumulative),
     or failures with exposure (lengths of periods) or time (their ends). Priors are named after
-    the curves' parameters. Targets are about the failure intensity.
+    the curves' parameters, must be proper, and have weak defaults of their own.
+    Targets are about the failure intensity.
 
     Example: bayesrel growth log.csv --end 5000 --mission 100 --target 1e-3
     """
     return carry_out("growth", given)
 
 
+@commands.command(short_help="Fit the costs of claims, and give the yearly loss.")
+@click.argument("data", metavar="TABLE")
+@options.claims
+@options.fitting
+def claims(**given: Any) -> int:
+    """Fit a Pareto tail to the costs of claims, and give the yearly loss.
+
+    TABLE is a CSV file, or - for standard input, with the column cost and optionally year and
+    censored. The prior is on the tail's shape. A claim pays min(max(cost - D, 0), L).
+
+    Example: bayesrel claims claims.csv --threshold 1e5 --limit 5e6 --years 10
+    """
+    return carry_out("claims", given)
+
+
+@commands.command(short_help="Solve a fault tree, or any network of events.")
+@click.argument("file", metavar="FILE", type=Path)
+@options.network
+@options.studying
+def network(file: Path, **given: Any) -> int:
+    """Solve a fault tree, or any network of events, whose probabilities may be uncertain.
+
+    FILE is a TOML model file, or Open-PSA XML.
+
+    Example: bayesrel network simplon.toml --given astronaut_dies
+    """
+    return _run(file, given, "network")
+
+
+def _run(file: Path, given: dict[str, Any], kind: str | None = None) -> int:
+    job = with_options(read_job(file, kind), given)
+    with errors_in(file):
+        result = execute(job)
+    return deliver(result, job)
+
+
 @commands.command()
 @click.argument("file", metavar="FILE.toml", type=Path)
+@options.network
 @options.growth
+@options.claims
 @options.fitting
 def run(file: Path, **given: Any) -> int:
     """Run a model file.
 
     Options given here replace the file's own.
     """
-    job = with_options(read_job(file), given)
-    with errors_in(file):
-        result = execute(job)
-    return deliver(result, job)
+    return _run(file, given)
 
 
 @commands.command()

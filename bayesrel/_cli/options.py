@@ -41,12 +41,14 @@ reliability = click.option(
     "--reliability", type=float, metavar="R", help="The reliability that it needs over a mission."
 )
 
+level = click.option("--level", type=float, metavar="P", help="Of the intervals (default 0.9).")
+
 questions = together(
     _repeatable("--mission", "T", "Give the reliability over this time, or this many demands."),
     _repeatable("--target", "X", "Give the confidence that the rate or probability is at most X."),
     confidence,
     reliability,
-    click.option("--level", type=float, metavar="P", help="Of the intervals (default 0.9)."),
+    level,
 )
 
 outputs = together(
@@ -59,6 +61,37 @@ growth = together(
     click.option("--end", type=float, metavar="T", help="For growth: when observation ended."),
 )
 
+
+def _amount(name: str, metavar: str, text: str) -> Decorator:
+    return click.option(name, type=float, metavar=metavar, help=f"For claims: {text}")
+
+
+claims = together(
+    _amount("--threshold", "U", "the cost from which the tail starts."),
+    _amount("--limit", "L", "the most that one pays."),
+    _amount("--deductible", "D", "what is taken off each cost first."),
+    _amount("--years", "Y", "the time in which they arose."),
+    click.option(
+        "--frequency", metavar="PRIOR", help="For claims: how many a year, if not --years."
+    ),
+    _repeatable("--quantile", "P", "For claims: the level of VaR (default 0.99 and 0.995)."),
+    _repeatable("--exceed", "X", "For claims: give the chance of a cost above X."),
+    _repeatable("--return-period", "T", "For claims: give the cost passed once in T years."),
+)
+
+
+def _flag(name: str, text: str) -> Decorator:
+    return click.option(name, is_flag=True, default=None, help=text)
+
+
+network = together(
+    _repeatable("--top", "NAME", "For a network: an event or gate to report."),
+    click.option("--given", metavar="EXPRESSION", help="For a network: condition on this."),
+    _flag("--importance", "For a network: rank the causes of the first top event."),
+    _flag("--cut-sets", "For a network: count the minimal cut sets, and list the likeliest."),
+    _flag("--dependence", "For a network: bound it under any dependence between events."),
+)
+
 prior = click.option(
     "--prior",
     metavar="TEXT",
@@ -66,14 +99,27 @@ prior = click.option(
     help=f"One of {CHOICES}. The default is jeffreys. Repeat it to compare priors.",
 )
 
-fitting = together(
-    prior,
-    questions,
-    _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
-    click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
+running = together(
     click.option("--exact/--no-exact", default=None, help="Skip sampling and the check."),
     click.option("--draws", type=int, metavar="N", help="Over all chains (default 4,000)."),
     click.option("--seed", type=int, metavar="N", help="The same seed gives the same draws."),
     outputs,
     click.option("--save", type=Path, metavar="FILE.nc", help="Save the fit as NetCDF."),
+)
+
+fitting = together(
+    prior,
+    questions,
+    _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
+    click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
+    running,
+)
+
+studying = together(
+    _repeatable("--prior", "NAME=PRIOR", "Run it again with this prior for a parameter."),
+    _repeatable("--mission", "T", "The mission time in formulas (8760 for Open-PSA)."),
+    _repeatable("--target", "P", "Give the confidence that the first top event is at most P."),
+    confidence,
+    level,
+    running,
 )

@@ -92,7 +92,7 @@ class Comparison:
         misses = [self.near_miss(claim, index) for index in range(len(verdicts))]
         if len(verdicts) > 1 and len(set(verdicts)) == 1 and not any(misses):
             return f"{start} {'holds' if verdicts[0] else 'fails'} under every prior."
-        names = [fit.model._prior_name for fit in self.fits]
+        names: list[str] = [fit.model._prior_name for fit in self.fits]
         failing = [
             f"{prior} ({miss})" if miss else prior
             for prior, holds, miss in zip(names, verdicts, misses, strict=True)
@@ -105,7 +105,13 @@ class Comparison:
     def conclusions(self, named: bool = False) -> list[str]:
         name = self.fits[0]._name
         prefix = f"{name}: " if named and name else ""
-        return [prefix + sentence for sentence in self._sentences()]
+        required = [
+            f"Under {fit.model._prior_name}: {sentence}" if len(self.fits) > 1 else sentence
+            for fit in self.fits
+            for _, sentence in fit._solution.requirements()
+        ]
+        own = self._sentences() if self.claims or not required else []
+        return [prefix + sentence for sentence in (*own, *required)]
 
     def _sentences(self) -> list[str]:
         if self.claims:
@@ -141,9 +147,8 @@ class Comparison:
             solution, row = fit._solution, dict[str, Any]()
             row |= self.labels
             row |= {"prior": self.priors[index], "posterior": solution.method().get("posterior")}
-            figures = (
-                fit[solution.parameter]._row(self.questions.level) if solution.has_posterior else {}
-            )
+            own = solution.quantity(solution.parameter)
+            figures = own._row(self.questions.level) if own else {}
             row |= {key: figures.get(key) for key in ("mean", "median", "lower", "upper")}
             for t in self.questions.missions:
                 row[f"reliability[{in_name(t)}]"] = solution.reliability(t).probability

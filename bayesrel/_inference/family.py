@@ -43,8 +43,8 @@ class Data(ABC):
     @abstractmethod
     def warnings(self) -> list[Notice]: ...
 
-    @abstractmethod
-    def joined(self, later: Self) -> Self: ...
+    def joined(self, later: Self) -> Self:
+        raise NotImplementedError
 
     @abstractmethod
     def groups(self) -> Groups:
@@ -65,6 +65,10 @@ class Line:
     attained: bool = False
     #: Whether it is a least value, which must not be rounded up.
     is_bound: bool = False
+    #: Whether its estimate is the median, as for a quantity whose mean is often infinite.
+    by_median: bool = False
+    #: The figure if the parameters were known to be at their means.
+    plug_in: float | None = None
 
 
 @dataclass(frozen=True)
@@ -127,6 +131,8 @@ class Solution(ABC):
     scale: Scale
     #: False where the results are bounds, so that there is nothing to sample.
     has_posterior = True
+    #: The fits that it rests on, by the name of a parameter that each gives.
+    fitted_parts: Mapping[str, Any] = {}
 
     @abstractmethod
     def quantity_names(self, questions: Questions) -> list[str]: ...
@@ -146,6 +152,14 @@ class Solution(ABC):
     def facts(self) -> list[tuple[str, str]]:
         """Further findings, each with a short label."""
         return []
+
+    def requirements(self) -> list[tuple[bool, str]]:
+        """For each that the model states: whether it is shown to be met, and a sentence."""
+        return []
+
+    def method_in_words(self) -> str | None:
+        """Where the usual words for `method` would not do."""
+        return None
 
     def standings(self) -> list[dict[str, float]]:
         """For a weighted forecast: each rival's rank and weight, in the order they were given."""
@@ -176,16 +190,16 @@ class Solution(ABC):
     @abstractmethod
     def predictive(self, mission: float) -> FailureCount: ...
 
-    @abstractmethod
     def tails_of_draws(
         self, posterior: "xr.Dataset", rng: np.random.Generator
     ) -> Mapping[str, Tails]:
         """Where each draw of each parameter falls in this posterior; `rng` breaks ties."""
+        return {}
 
     @abstractmethod
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
         """One parameter's name, draws and exact posterior, to be plotted together."""
 
-    @abstractmethod
     def obstacle_to_sampling(self) -> str | None:
         """Why floating point cannot sample this posterior, if it cannot."""
+        return None

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayesrel._inference.model import Model
+    from bayesrel._inference.analysis import Analysis
 
 #: Rows times draws up to which `idata` holds the pointwise groups: 320 MB.
 MAX_POINTWISE_CELLS = 20_000_000
@@ -51,7 +51,7 @@ class Fit:
 
     def __init__(
         self,
-        model: "Model[Any]",
+        model: "Analysis[Any]",
         data: Data,
         solution: Solution,
         record: Record,
@@ -61,7 +61,7 @@ class Fit:
         self._record, self._trace = record, trace
 
     @property
-    def model(self) -> "Model[Any]":
+    def model(self) -> Any:
         """The model that was fitted, with its prior."""
         return self._model
 
@@ -146,7 +146,7 @@ class Fit:
     def _notes(self) -> list[Notice]:
         questions = self._record.questions
         notes = [*self._record.notes, *self._model._prior_notes(), *self._solution.notes(questions)]
-        if self._model._prior_is_default:
+        if self._model._prior_is_default and self._model._has_rows:
             notes.insert(
                 0,
                 Notice(
@@ -165,7 +165,7 @@ class Fit:
     @property
     def _too_large_for_pointwise(self) -> bool:
         cells = len(self._data) * self.check.draws
-        return cells > MAX_POINTWISE_CELLS and not self._record.extended
+        return cells > MAX_POINTWISE_CELLS and not self._record.extended and self._model._has_rows
 
     @cached_property
     def _added_quantities(self) -> dict[str, Quantity]:
@@ -193,6 +193,7 @@ class Fit:
             )
         if quantity is None:
             raise KeyError(f"There is no quantity {quoted(name)}. Try {listed(self._quantities)}.")
+        quantity._origin = self, str(name)
         return quantity
 
     def __contains__(self, name: str) -> bool:
@@ -357,13 +358,22 @@ class Fit:
             raise InputError(
                 "update: this model was extended. Build and extend it again on all the data."
             )
-        table = read_table(data, self._model._layouts, column)
+        if not hasattr(model := self.model, "_layouts"):
+            raise InputError("update: this model has no table. Change the model, and fit it again.")
+        table = read_table(data, model._layouts, column)
         record = self._record.with_notices_of(table)
         if seed is not None:
             record = replace(record, seed=checked_seed(seed))
-        joined = self._data.joined(self._model._from_table(table))
-        fit = self._model._fit(*self._model._task(joined, record))
+        fit: Fit = model._fit(*model._task(self._data.joined(model._from_table(table)), record))
         fit._announce()
+        return fit
+
+    def _under(self, prior: Any) -> "Fit":
+        """The same data under another prior, not yet sampled."""
+        if self._record.extended or not self._model._has_rows:
+            raise InputError("its fit cannot be made again under another prior. Change it there.")
+        model = self.model._with_prior(prior)
+        fit: Fit = model._fit(*model._task(self._data, replace(self._record, sample=False)))
         return fit
 
     def _asking(self, questions: Questions) -> "Fit":
@@ -385,6 +395,7 @@ class Fit:
             self._record,
             self.idata,
             model._settings(),
+            [part._stored() for part in self._solution.fitted_parts.values()],
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

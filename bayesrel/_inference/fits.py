@@ -106,7 +106,7 @@ def fit_names(fits: Sequence[Fit]) -> list[str]:
     """What tells each fit from the others: its group or curve, its prior, or both."""
     by_prior = len({fit._name for fit in fits}) < len(fits)
     return [
-        ", ".join(filter(None, [fit._name, str(fit.model.prior) * (by_prior or not fit._name)]))
+        ", ".join(filter(None, [fit._name, fit.model._prior_name * (by_prior or not fit._name)]))
         for fit in fits
     ]
 

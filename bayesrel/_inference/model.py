@@ -1,7 +1,7 @@
 """The steps of a fit, written once for every family."""
 
 import sys
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
@@ -11,128 +11,30 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._inference import extension, options
-from bayesrel._inference.adequacy import Adequacy
+from bayesrel._inference.analysis import Analysis
 from bayesrel._inference.check import Check, compare, diagnose
-from bayesrel._inference.claims import Claim
-from bayesrel._inference.family import Data, Groups, Measure, Solution, TippingPoint
+from bayesrel._inference.family import Data, Solution
 from bayesrel._inference.fit import Fit
-from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint, SamplerError, sample_blueprint, sample_model
 from bayesrel._tables import Layout, Table, TableSource, read_table
-from bayesrel.priors import Prior, jeffreys
-from bayesrel.priors._parse import as_prior
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
 
-class Model[D: Data](ABC):
-    """A generative model with its prior. Subclasses fill in the private methods."""
+class Model[D: Data](Analysis[D]):
+    """A model that is fitted to a table."""
 
-    #: The command, and the `kind` in model files, JSON and saved fits.
-    _kind: ClassVar[str]
-    _title: ClassVar[str]
+    _has_rows = True
     _layouts: ClassVar[tuple[Layout, ...]]
-    _takes_targets: ClassVar[bool] = True
     #: Where a command or model file has other defaults than the constructor.
     _command_defaults: ClassVar[Mapping[str, Any]] = {}
-
-    def __init__(self, prior: Prior | str | Any = None) -> None:
-        self._prior = jeffreys() if prior is None else as_prior(prior)
-        self._prior_is_default = prior is None
-
-    @property
-    def prior(self) -> Prior:
-        """The prior, as it was given."""
-        return self._prior
-
-    @property
-    def _prior_name(self) -> str:
-        """The prior, in a sentence."""
-        return str(self.prior)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}(prior={self.prior}{self._written_settings()})"
-
-    def _settings(self) -> dict[str, Any]:
-        """The constructor's further arguments, as plain JSON."""
-        return {}
-
-    def _labels(self) -> dict[str, str]:
-        """What tells this model from its rivals, as keys of a result."""
-        return {}
 
     def _rivals(self) -> "Sequence[Model[D]]":
         """The models that this one stands for, to be fitted apart and then weighted."""
         return [self]
-
-    def _weighted(self, fits: Sequence[Fit]) -> Fit:
-        """The forecast that the fits of rival models give together."""
-        return fits[0]
-
-    def _written_settings(self) -> str:
-        return "".join(f", {key}={value!r}" for key, value in self._settings().items())
-
-    @abstractmethod
-    def _resolved_prior(self, data: D) -> str:
-        """The prior with its shorthands and defaults spelled out."""
-
-    def _is_scaled_to(self, data: D) -> bool:
-        """Whether the prior has seen these data, so that it cannot be said to predict them."""
-        return False
-
-    def _describe_default(self, data: D) -> str:
-        return self._resolved_prior(data)
-
-    @abstractmethod
-    def _statement(self, data: D | None) -> tuple[str, list[str]]:
-        """The model in words, and its lines of symbols."""
-
-    @abstractmethod
-    def _prior_warnings(self, data: D | None) -> list[Notice]: ...
-
-    def _prior_notes(self) -> list[Notice]:
-        return []
-
-    @abstractmethod
-    def _appraise(self, data: D, solution: Any, questions: Questions) -> list[Measure]:
-        """What the prior is worth, what it claimed, and how far it drives the posterior."""
-
-    def _tipping_points(self, data: D, claim: Claim) -> list[TippingPoint]:
-        return []
-
-    @abstractmethod
-    def _adequacy(self, data: D, solution: Any) -> Adequacy | None:
-        """The test of whether the model fits a table with two or more rows."""
-
-    @abstractmethod
-    def _derived_groups(
-        self, data: D, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
-    ) -> Groups:
-        """ArviZ's groups that follow from the draws; those with a value for each row if asked."""
-
-    @abstractmethod
-    def _missions_and_targets(
-        self, mission: Any, target: Any
-    ) -> tuple[tuple[float, ...], tuple[float, ...]]: ...
-
-    def _questions(
-        self, mission: Any, target: Any, level: float, confidence: Any, reliability: Any
-    ) -> Questions:
-        missions, targets = self._missions_and_targets(mission, target)
-        return Questions(
-            missions,
-            targets,
-            options.checked_level(level),
-            options.checked_requirement("confidence", confidence, targets),
-            options.checked_requirement("reliability", reliability, missions),
-        )
-
-    def _constructor(self) -> str:
-        """The Python that makes this model."""
-        return f"{type(self).__name__}({str(self.prior)!r}{self._written_settings()})"
 
     def _with_prior(self, prior: Any) -> Self:
         return type(self)(prior, **self._settings())
@@ -158,9 +60,6 @@ class Model[D: Data](ABC):
     @abstractmethod
     def _prepared(self, data: D) -> tuple[D, list[Notice]]:
         """The rows that are fitted, and notes on those that were dropped or joined."""
-
-    def _check_questions(self, data: D, questions: Questions) -> None:  # noqa: B027
-        """Refuse what cannot be asked of these data."""
 
     @abstractmethod
     def _solve(self, data: D) -> Solution | None:
@@ -257,25 +156,6 @@ class Model[D: Data](ABC):
         fit = self._fit_source(data, column, record)
         fit._announce()
         return fit
-
-    def _record(
-        self,
-        *,
-        mission: Any = None,
-        target: Any = None,
-        confidence: Any = None,
-        reliability: Any = None,
-        level: Any = options.DEFAULT_LEVEL,
-        sample: bool = True,
-        draws: int = options.DEFAULT_DRAWS,
-        seed: int | None = None,
-    ) -> Record:
-        return Record(
-            self._questions(mission, target, level, confidence, reliability),
-            sample=sample,
-            draws=options.checked_draws(draws),
-            seed=options.checked_seed(seed),
-        )
 
     def _fit_source(
         self, data: "TableSource | pm.Model", column: Mapping[str, str] | None, record: Record

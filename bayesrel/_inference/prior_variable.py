@@ -17,6 +17,7 @@ from pymc.distributions import transforms
 
 from bayesrel._inference import external_variable, stretch
 from bayesrel._inference.simulation import draw_from_prior
+from bayesrel._numerics.conjugate import GammaDistribution
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel.priors._resolve import SimplePrior
@@ -106,9 +107,10 @@ def declare_on_line(
     if prior.density == "fixed":
         line = pt.log(first) if prior.scale is RATE else pt.log(first) - pt.log1p(-first)
         return pm.Deterministic(line_name, line)
-    assert prior.distribution is not None
-    lower, upper = (x if math.isfinite(x) else None for x in prior.distribution.bounds)
-    quantile, shape = prior.distribution.quantile, () if ordered is None else (ordered,)
+    # An improper prior only needs somewhere to start from.
+    own = prior.distribution or GammaDistribution(1, 1)
+    lower, upper = (x if math.isfinite(x) else None for x in own.bounds)
+    quantile, shape = own.quantile, () if ordered is None else (ordered,)
 
     def logp(value: Any, first: Any, second: Any, offset: Any) -> Any:
         own = log_density(prior.scale, prior.density, sign * (value - offset), first, second)

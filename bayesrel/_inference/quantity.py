@@ -49,6 +49,8 @@ class Quantity(ABC):
     """
 
     source: Source
+    #: The fit and the name that it was taken from.
+    _origin: tuple[Any, str] | None = None
 
     @abstractmethod
     def _moments(self) -> tuple[float, float]: ...
@@ -181,6 +183,43 @@ class Reliability(Quantity):
         u = self._posterior.scale.from_hazard(hazard)
         tails = self._posterior.strict_tails(u) if self._surviving else self._posterior.tails(u)
         return np.where(x < 0, float(above), tails[above != self._surviving])
+
+
+class WeightedQuantity(Quantity):
+    """A quantity known at the many weighted points of a quadrature or an importance sample."""
+
+    def __init__(self, values: Floats, weights: Floats, source: Source) -> None:
+        self._values, self._weights, self.source = values, weights, source
+
+    @cached_property
+    def _sorted(self) -> tuple[Floats, Floats, Floats]:
+        """The values in order, and the weight below and above each gap between them."""
+        order = np.argsort(self._values)
+        weights = self._weights[order]
+        above = np.append(np.cumsum(weights[::-1])[::-1], 0)
+        return self._values[order], np.append(0, np.cumsum(weights)), above
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _moments(self) -> tuple[float, float]:
+        mean = float(self._weights @ self._values)
+        if math.isinf(mean):
+            return mean, math.inf
+        offsets = self._values - mean
+        unit = float(np.abs(offsets).max()) or 1.0
+        return mean, unit * math.sqrt(self._weights @ (offsets / unit) ** 2)
+
+    def _quantile(self, probability: Floats, upper: bool) -> Floats:
+        values, below, above = self._sorted
+        index = (
+            np.searchsorted(-above[1:], -probability)
+            if upper
+            else np.searchsorted(below[1:], probability)
+        )
+        return floats(values[np.minimum(index, len(values) - 1)])
+
+    def _tail(self, x: Floats, above: bool) -> Floats:
+        values, *tails = self._sorted
+        return np.minimum(tails[above][np.searchsorted(values, x, side="right")], 1)
 
 
 class DrawnQuantity(Quantity):

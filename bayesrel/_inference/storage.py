@@ -33,6 +33,8 @@ class Stored:
     record: Record
     idata: "xr.DataTree"
     settings: dict[str, Any]
+    #: The fits that this one rests on.
+    parts: "list[Stored]"
 
 
 def _encode(stored: Stored) -> "xr.DataTree":
@@ -61,6 +63,8 @@ def _encode(stored: Stored) -> "xr.DataTree":
         "warnings": [[warning.code, warning.message] for warning in record.warnings],
     }
     tree = stored.idata.copy()
+    for index, part in enumerate(stored.parts, 1):
+        tree[f"part_{index}"] = _encode(part)
     tree.attrs = {**tree.attrs, "bayesrel_fit": json.dumps(strict(description))}
     return tree
 
@@ -69,6 +73,10 @@ def _decode(tree: "xr.DataTree") -> Stored:
     description = json.loads(tree.attrs["bayesrel_fit"])
     tree = tree.copy()
     tree.attrs = {k: v for k, v in tree.attrs.items() if not str(k).startswith("bayesrel_")}
+    parts: list[Stored] = []
+    while (name := f"part_{len(parts) + 1}") in tree.children:
+        parts.append(_decode(tree.children[name]))
+        del tree[name]
     check = description["check"]
     record = Record(
         Questions(
@@ -95,7 +103,7 @@ def _decode(tree: "xr.DataTree") -> Stored:
         warnings=tuple(Notice(*pair) for pair in description["warnings"]),
     )
     model = description["kind"], description["prior"], description["prior_is_default"]
-    return Stored(*model, record, tree, description.get("settings", {}))
+    return Stored(*model, record, tree, description.get("settings", {}), parts)
 
 
 def write(

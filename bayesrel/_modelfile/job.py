@@ -1,24 +1,15 @@
 """One analysis, as a command line or a model file describes it."""
 
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._families import FAMILIES
 from bayesrel._files import check_destination
 from bayesrel._inference import options
-from bayesrel._inference.batch import fit_each
-from bayesrel._inference.fit import Fit
-from bayesrel._inference.fits import Fits
-from bayesrel._inference.model import Model
+from bayesrel._inference.analysis import Analysis
 from bayesrel._inference.record import Record
-from bayesrel._modelfile.planning import PLAN_INPUTS, execute_plan
-from bayesrel._planning.result import Plan
-from bayesrel._tables import Table, read_table
-from bayesrel._tables.table import TEXT_ROLES
 from bayesrel._text import quoted
 
 
@@ -51,6 +42,27 @@ class Job:
     #: The model file, if there is one.
     origin: Path | None = None
 
+    @property
+    def priors(self) -> Sequence[str | None]:
+        """One for each fit."""
+        return self.prior or (None,)
+
+    def record(self, model: Analysis[Any]) -> Record:
+        return model._record(
+            mission=self.mission,
+            target=self.target,
+            confidence=self.confidence,
+            reliability=self.reliability,
+            level=self.level,
+            sample=not self.exact,
+            draws=self.draws,
+            seed=self.seed,
+        )
+
+    def refuse(self, *names: str) -> None:
+        for name in (name for name in names if getattr(self, name)):
+            raise InputError(f"{name}: a {self.kind} has no use for it. Leave it out.")
+
     def overridden(self, **settings: Any) -> "Job":
         """This job with every setting that is not None put in."""
         return replace(self, **{key: value for key, value in settings.items() if value is not None})
@@ -67,58 +79,6 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
             )
         columns[role] = header
     return columns
-
-
-def _table(job: Job, model: Model[Any]) -> Table:
-    option = job.option_style.format
-    usual = [role for role in model._layouts[0] if role not in TEXT_ROLES]
-    fix = f"Give a table, or {' and '.join(map(option, usual))}."
-    if job.data is not None:
-        if job.inline:
-            raise InputError(f"{option(next(iter(job.inline)))}: there is a table too. {fix}")
-        return read_table(job.data, model._layouts, job.column, job.by)
-    if not job.inline:
-        raise InputError(f"there are no data. {fix}")
-    for name in ("by", "column"):
-        if getattr(job, name):
-            raise InputError(f"{option(name)}: it needs a table. Give one, or leave it out.")
-    if not any(set(layout) == set(job.inline) for layout in model._layouts):
-        missing = [name for name in usual if name not in job.inline]
-        extra = [name for name in job.inline if name not in usual]
-        cause = (
-            f"{option(extra[0])} does not belong" if extra else f"{option(missing[0])} is missing"
-        )
-        raise InputError(f"{cause}. {fix}")
-    table = read_table(job.inline, model._layouts)
-    return replace(table, option_style=job.option_style) if len(table) == 1 else table
-
-
-def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
-    """Fit every group under every prior, or plan under each."""
-    check_outputs(job)
-    if job.kind in PLAN_INPUTS:
-        plans = execute_plan(job)
-        return plans[0] if len(plans) == 1 else plans
-    family = FAMILIES[job.kind]
-    for key in job.settings.keys() - inspect.signature(family).parameters.keys():
-        raise InputError(f"--{key}: a {job.kind} model has no such option. Leave it out.")
-    settings = {**family._command_defaults, **job.settings}
-    models = [family(prior, **settings) for prior in job.prior] or [family(**settings)]
-    record = Record(
-        models[0]._questions(job.mission, job.target, job.level, job.confidence, job.reliability),
-        sample=not job.exact,
-        draws=options.checked_draws(job.draws),
-        seed=options.checked_seed(job.seed),
-    )
-    if not (job.mission or job.target) and any(m.prior.name == "conservative" for m in models):
-        option = job.option_style.format
-        raise InputError(
-            f"{option('prior')}: a conservative prior has no posterior, only a worst case for each "
-            f"question. Give {option('target')} or {option('mission')}."
-        )
-    table = _table(job, models[0])
-    fits = fit_each(models, {None: table} if job.by is None else table.groups("by"), record)
-    return fits[0] if job.by is None and len(fits) == 1 else Fits(fits)
 
 
 def check_outputs(job: Job) -> None:

@@ -2,12 +2,11 @@
 
 import os
 
-from bayesrel._errors import InputError
-from bayesrel._families import FAMILIES
+from bayesrel._errors import InputError, errors_in
 from bayesrel._inference import storage
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
-from bayesrel._modelfile.toml import errors_in
+from bayesrel._modelfile.kinds import KINDS
 from bayesrel._text import quoted
 
 
@@ -43,8 +42,9 @@ def load(path: str | os.PathLike[str]) -> Fit | Fits:
 
 
 def _restore(stored: storage.Stored) -> Fit:
-    if stored.kind not in FAMILIES:
+    if stored.kind not in KINDS:
         raise InputError(f"this release has no model {quoted(stored.kind)}. Upgrade bayesrel.")
-    model = FAMILIES[stored.kind](stored.prior, **stored.settings)
+    parts = list(map(_restore, stored.parts))
+    model = KINDS[stored.kind]._rebuilt(stored.prior, stored.settings, parts)
     model._prior_is_default = stored.prior_is_default
     return model._restore(stored.idata, stored.record)

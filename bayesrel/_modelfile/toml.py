@@ -1,19 +1,18 @@
 """TOML model files: `kind` names the command, and the other keys are its options."""
 
-import os
+import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayesrel._errors import InputError
-from bayesrel._families import FAMILIES
+from bayesrel._errors import InputError, errors_in
 from bayesrel._modelfile.job import Job, parse_columns
+from bayesrel._modelfile.kinds import KINDS
 from bayesrel._modelfile.planning import PLAN_INPUTS
+from bayesrel._network.mef import DEFAULT_MISSION, read_mef
 from bayesrel._tables.table import TEXT_ROLES
 from bayesrel._tables.textfile import read_text
-from bayesrel._text import listed, printable, quoted, suggestion
+from bayesrel._text import listed, quoted, suggestion
 
 FORMAT = 1
 MAX_MEGABYTES = 10
@@ -40,7 +39,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
 }
 _NAMES = ((str, int), True, "a list of names")
 #: The keys of one kind alone, which go to its model.
-_OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
+OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
     "mixture": {
         "components": ((int, str), False, 'a whole number or "auto"'),
         "size_exponent": (_NUMBER, False, "a number"),
@@ -49,50 +48,73 @@ _OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
         "curve": ((str,), True, 'a name in quotes, such as "pareto", or a list of them'),
         "end": (_NUMBER, False, "a number"),
     },
+    "claims": {
+        **dict.fromkeys(
+            ("threshold", "limit", "deductible", "years"), (_NUMBER, False, "a number")
+        ),
+        "frequency": ((*_NUMBER, str), False, "a number, or a distribution in quotes"),
+        **dict.fromkeys(("quantile", "exceed", "return_period"), _KEYS["mission"]),
+    },
+    "network": {
+        **dict.fromkeys(("parameters", "events", "gates", "loss"), ((dict,), False, "a [table]")),
+        **dict.fromkeys(("tests", "common_cause", "requirements"), ((dict,), True, "[[tables]]")),
+        **dict.fromkeys(("importance", "cut_sets", "dependence"), _KEYS["exact"]),
+        "top": ((str,), True, "a name in quotes, or a list of them"),
+        "given": ((str,), False, 'an expression in quotes, such as "a and not b"'),
+    },
 }
 
 
-@contextmanager
-def errors_in(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put a file's name before the errors that its content causes."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{printable(os.fspath(path))}: {error}") from None
-
-
-def read_job(path: Path) -> Job:
+def read_job(path: Path, kind: str | None = None) -> Job:
+    """`kind` is what the file must be, if a command says so."""
+    if path.suffix.lower() in (".xml", ".opsa", ".mef") and kind in (None, "network"):
+        with errors_in(path):
+            settings, is_timed = read_mef(path)
+        return Job("network", settings=settings, mission=[DEFAULT_MISSION] * is_timed, origin=path)
     text, _ = read_text(path, MAX_MEGABYTES, "a TOML model file")
     with errors_in(path):
-        try:
-            content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f"it is not valid TOML: {error}. Write key = value, with text in quotes."
-            ) from None
-        return _job(content, path)
+        content = _parsed(text.replace("\r\n", "\n").replace("\r", "\n"))
+        if kind and content.setdefault("kind", kind) != kind:
+            raise InputError(f"it is no {kind}, but {quoted(content['kind'])}. Use bayesrel run.")
+        return job_of(content, path)
 
 
-def _job(content: dict[str, Any], path: Path) -> Job:
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1]
+        if "Cannot overwrite" in str(error):
+            name = quoted(line.partition("=")[0].strip())
+            where = f"line {place[1]}" if place else "the last line"
+            raise InputError(f"{where}: {name} is defined twice. Remove or rename one.") from None
+        raise InputError(
+            f"it is not valid TOML: {error}. Write key = value, with text in quotes."
+        ) from None
+
+
+def job_of(content: dict[str, Any], path: Path) -> Job:
     if (version := content.pop("format", FORMAT)) != FORMAT:
         raise InputError(
             f"key 'format': it is {quoted(version)}, and this release reads {FORMAT}. "
             "Upgrade bayesrel."
         )
     kind = content.pop("kind", None)
-    kinds = [*FAMILIES, *PLAN_INPUTS]
+    kinds = [*KINDS, *PLAN_INPUTS]
     if kind not in kinds:
         cause = "it is missing" if kind is None else f"{quoted(kind)} is unknown"
         raise InputError(f"key 'kind': {cause}. Choose from {listed(kinds)}.")
 
-    layouts = [PLAN_INPUTS[kind]] if kind in PLAN_INPUTS else FAMILIES[kind]._layouts
+    layouts = [PLAN_INPUTS[kind]] if kind in PLAN_INPUTS else getattr(KINDS[kind], "_layouts", ())
     roles = list(dict.fromkeys(role for layout in layouts for role in layout))
-    own = _OWN_KEYS.get(kind, {})
+    own = OWN_KEYS.get(kind, {})
     keys = {
         **{role: _NAMES if role in TEXT_ROLES else _KEYS["mission"] for role in roles},
         **_KEYS,
         **own,
     }
+    keys |= {"censored": ((int, bool), True, "a list of true or false")} if kind == "claims" else {}
     if kind == "mixture" and "defects" not in content and "size" in content:
         content["mission"] = content.pop("size")  # As the option: the sizes of new modules.
     content = {key.replace("-", "_"): value for key, value in content.items()}

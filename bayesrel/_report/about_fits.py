@@ -46,7 +46,13 @@ def prior(model: Model[Any], data: Any = None) -> str:
     return f"{model.prior}{'' if is_same else f' = {rounded(explicit, 6)}'}{default}"
 
 
+def _has_prior(fit: Fit) -> bool:
+    return bool(fit.model._has_rows or not fit.model._prior_is_default)
+
+
 def prior_of(fit: Fit) -> str:
+    if not fit.model._has_rows:
+        return str(fit.model._prior_name)
     return prior(fit.model, fit._data)
 
 
@@ -69,7 +75,7 @@ def listings(fit: Fit, room: int) -> list[Grid | Facts]:
             return " to ".join(map(figure, value))
         if isinstance(value, str) or value is None:
             return "-" if value is None else value
-        return f"{value:,.0f}" if value < 1e15 and value == int(value) else figure(value)
+        return f"{value:,.0f}" if abs(value) < 1e15 and value == int(value) else figure(value)
 
     shown: list[Grid | Facts] = []
     for listing in fit._solution.listings(fit._record.questions):
@@ -84,6 +90,8 @@ def listings(fit: Fit, room: int) -> list[Grid | Facts]:
 
 def posterior(fit: Fit) -> str:
     method = fit._solution.method()
+    if (text := fit._solution.method_in_words()) is not None:
+        return text
     if "posterior" in method:
         text = method["posterior"]
         return f"{rounded(text, 6 if text.startswith('mixture') else 12)}, exact"
@@ -97,12 +105,15 @@ def posterior(fit: Fit) -> str:
 def check(fit: Fit) -> list[Fact]:
     check = fit.check
     draws = f"{check.draws:,} draws (seed {fit._record.seed})"
+    reference = "exact posterior" if fit._solution.source == "exact" else "other route"
     finding = {
-        "pass": f"{draws} agree with the exact posterior",
-        "fail": "the sampler does not confirm the exact posterior; see the warning",
+        "pass": f"{draws} agree with the {reference}",
+        "fail": f"the sampler does not confirm the {reference}; see the warning",
         "unchecked": f"there is no exact route to compare {draws} with",
         "skipped": "nothing was sampled",
     }[check.verdict]
+    if check.verdict == "pass" and not check.draws:
+        finding = "each of its parts does"
     facts = [Fact("Check", f": {finding}", check.verdict)]
     if check.draws:
         evidence = f"R-hat {check.r_hat:.3f}, {check.ess_bulk:,.0f} effective draws"
@@ -119,16 +130,20 @@ def shared_check(fits: Sequence[Fit]) -> list[Fact]:
 
 def single(fit: Fit, room: int) -> list[Title | Grid | Facts]:
     level, lines = fit._record.questions.level, fit._lines()
-    rows = [(line.label, estimate(line), interval(line, level)) for line in lines]
+    rows = [["", _estimate_header(fit), _interval_header(fit, lines)]]
+    rows += [[line.label, estimate(line), interval(line, level)] for line in lines]
+    if any(line.plug_in is not None for line in lines):
+        cells = ("" if line.plug_in is None else figure(line.plug_in) for line in lines)
+        rows = [[*row, cell] for row, cell in zip(rows, ["plug-in", *cells], strict=True)]
     return [
         title(fit),
-        Grid([("", _estimate_header(fit), _interval_header(fit, lines)), *rows]),
+        Grid(rows),
         *listings(fit, room),
         Facts(
             [
                 *(Fact(*fact) for fact in fit._solution.facts()),
-                Fact("Prior", prior_of(fit)),
-                Fact("Posterior", posterior(fit)),
+                *([Fact("Prior", prior_of(fit))] if _has_prior(fit) else []),
+                Fact("Posterior" if fit.model._has_rows else "Method", posterior(fit)),
                 *check(fit),
                 *model_fit(fit),
             ]

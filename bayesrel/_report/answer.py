@@ -68,6 +68,6 @@ def _gathered(names: list[str], notices: Sequence[Iterable[Notice]]) -> list[tup
             if notice.code != "default_prior":
                 concerned.setdefault(notice.message, []).append(name)
     return [
-        ("" if len(those) == len(names) else "; ".join(those), message)
+        ("" if len(those) == len(names) else "; ".join(dict.fromkeys(those)), message)
         for message, those in concerned.items()
     ]

@@ -12,6 +12,8 @@ def estimate(line: Line) -> str:
     """A line's value, or its quantity's mean."""
     if isinstance(line.figure, str):
         return line.figure
+    if line.by_median and isinstance(line.figure, Quantity):
+        return figure(line.figure.median())
     value = _mean(line.figure)
     if line.complement is None:
         return figure(value)

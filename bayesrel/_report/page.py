@@ -156,7 +156,8 @@ def _checks(fits: Sequence[Fit]) -> Grid:
         "detectable_shift": ("shift caught", ".2f"),
     }
     rows = [["", "verdict", *(header for header, _ in measures.values())]]
-    for name, fit in zip(fit_names(fits), fits, strict=True):
+    named = list(zip(fit_names(fits), fits, strict=True))
+    for name, fit in [*named, *fits[0]._solution.fitted_parts.items()]:
         values = ((getattr(fit.check, key), form) for key, (_, form) in measures.items())
         cells = ("-" if value is None else format(value, form) for value, form in values)
         rows.append([name, fit.check.verdict, *cells])
@@ -164,7 +165,6 @@ def _checks(fits: Sequence[Fit]) -> Grid:
 
 
 def _call(fit: Fit) -> str:
-    """The Python that gives this fit, with `data` for the table."""
     record, questions = fit._record, fit._record.questions
     settings = {
         "mission": questions.missions and f"[{', '.join(map(lossless, questions.missions))}]",
@@ -175,6 +175,4 @@ def _call(fit: Fit) -> str:
         **({"draws": record.draws, "seed": str(record.seed)} if record.sample else {}),
         "sample": None if record.sample else "False",
     }
-    arguments = "".join(f", {key}={value}" for key, value in settings.items() if value)
-    source = "extended_model" if record.extended else "data"
-    return f"bayesrel.{fit.model._constructor()}.fit({source}{arguments})"
+    return fit._model._call(record, [f"{key}={value}" for key, value in settings.items() if value])

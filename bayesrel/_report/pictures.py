@@ -28,6 +28,7 @@ class Picture:
     #: In base 64. As an image, it can run no script and shares no names with the page.
     svg: str
     caption: str
+    is_wide: bool
 
 
 def _count_plots(fit: Fit) -> Iterator[_Plot]:
@@ -62,6 +63,22 @@ def _growth_plots(fit: Fit) -> Iterator[_Plot]:
         yield plots.reliability, "The probability of no failure from now on, against the mission."
 
 
+def _claims_plots(fit: Fit) -> Iterator[_Plot]:
+    yield plots.survival, "The tail of the costs. A Pareto tail is a straight line here."
+    yield plots.shape_by_threshold, "The shape should stay level as the threshold rises."
+    if "yearly_loss" in fit and fit["yearly_loss"].sf(0) > 1e-9:
+        yield plots.loss_exceedance, "The yearly loss, and what it would be with known parameters."
+
+
+def _network_plots(fit: Fit) -> Iterator[_Plot]:
+    yield (
+        plots.network,
+        "The gates nearest the top, with the parameters at their means. A dashed input is "
+        "negated, and (+3) counts inputs that are not shown.",
+    )
+    yield plots.causes, "The causes, ranked by the share of the probability that goes with each."
+
+
 #: Each family's own plots.
 _PLOTS = {
     "rate": _count_plots,
@@ -69,6 +86,8 @@ _PLOTS = {
     "fleet": _fleet_plots,
     "mixture": _mixture_plots,
     "growth": _growth_plots,
+    "claims": _claims_plots,
+    "network": _network_plots,
 }
 _FURTHER = "How the claim would grow with further testing in which nothing fails."
 
@@ -104,7 +123,7 @@ def pictures(
     sections, same_data = [], len(fits) > 1 and fits[0].group is None
     if len(fits) > 1:
         together: list[_Plot] = []
-        if any(fit._solution.has_posterior for fit in fits[:MAX_ROWS]):
+        if any(fit._solution.parameter in fit for fit in fits[:MAX_ROWS]):
             together.append((plots.side_by_side, "The posteriors side by side."))
         if same_data and _can_test_further(fits[0]):
             together.append((plots.further_testing, _FURTHER))
@@ -112,6 +131,10 @@ def pictures(
     for name, fit in zip(fit_names(fits), fits[:MAX_FITS], strict=False):
         own = [_drawn(fit, *plot) for plot in _own(fit, alone=not same_data)]
         sections.append((name if len(fits) > 1 or fit.group else "", own))
+    for name, part in list(fits[0]._solution.fitted_parts.items())[:MAX_FITS]:
+        sections.append(
+            (f"Part: {name}", [_drawn(part, *plot) for plot in _own(part, alone=False)])
+        )
     left_out = f"Only the first {MAX_FITS} of the {len(fits):,} fits have plots of their own"
     left_out += f", and {MAX_ROWS} are shown side by side." if len(fits) > MAX_ROWS else "."
     return sections, left_out if len(fits) > MAX_FITS else ""
@@ -122,9 +145,10 @@ def _drawn(result: Any, plot: Callable[..., Any], caption: str) -> Picture:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser sets the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure((5.2, 3.6), layout="constrained")
+        is_wide = plot is plots.network
+        figure = Figure((10.4, 7.8) if is_wide else (5.2, 3.6), layout="constrained")
         ax = plot(result, ax=figure.subplots())
         if plot in (plots.side_by_side, plots.shrinkage) and ax.get_yscale() == "linear":
             figure.set_figheight(max(3.6, 1 + 0.22 * len(ax.get_yticks())))
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return Picture(base64.b64encode(image.getvalue()).decode(), caption)
+    return Picture(base64.b64encode(image.getvalue()).decode(), caption, is_wide)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from bayesrel._errors import InputError
-from bayesrel._tables.table import TEXT_ROLES, Layout, Table
+from bayesrel._tables.table import OPTIONAL_ROLES, Layout, Table
 from bayesrel._text import listed, quoted, suggestion
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
@@ -60,11 +60,11 @@ def assign(
     complete = [option for option in variants if all(found[role] for role in option)]
     layout = max(complete or variants, key=lambda option: sum(role in chosen for role in option))
     if not complete:
-        layout = tuple(role for role in layout if found[role] or role not in TEXT_ROLES)
+        layout = tuple(role for role in layout if found[role] or role not in OPTIONAL_ROLES)
     headers: dict[str, str] = {}
     for role in (*layout, *(["by"] if "by" in wanted else [])):
         if not found[role]:
-            least = (option for option in layouts if not set(option) & set(TEXT_ROLES))
+            least = (option for option in layouts if not set(option) & set(OPTIONAL_ROLES))
             needs = ", or ".join(" and ".join(map(quoted, option)) for option in least)
             table.refuse(
                 f"there is no column {quoted(role)} in the header row, which has "

@@ -10,7 +10,7 @@ from bayesrel._errors import InputError
 from bayesrel._tables import delimited
 from bayesrel._tables.cells import one_or_many
 from bayesrel._tables.headers import assign, distinct, wanted_headers
-from bayesrel._tables.table import TEXT_ROLES, Layout, Table
+from bayesrel._tables.table import OPTIONAL_ROLES, TEXT_ROLES, Layout, Table
 from bayesrel._tables.textfile import read_text
 from bayesrel._tables.totals import without_totals
 from bayesrel._text import quoted
@@ -47,7 +47,7 @@ def read_table(
             "values, a DataFrame or the path of a CSV file."
         )
     if len(table) == 0:
-        needs = " and ".join(map(quoted, layouts[0]))
+        needs = " and ".join(quoted(role) for role in layouts[0] if role not in OPTIONAL_ROLES)
         table.refuse(f"it is empty. Give a header row with {needs}, and at least one row below it.")
     return without_totals(assign(table, layouts, wanted, renames))
 

@@ -13,8 +13,9 @@ from bayesrel._text import printable, quoted
 
 #: A set of columns that together make a usable table.
 type Layout = tuple[str, ...]
-#: The columns that hold names. All others hold numbers.
-TEXT_ROLES = ("by", "unit", "module")
+#: The columns that hold words. All others hold numbers.
+TEXT_ROLES = ("by", "unit", "module", "censored")
+OPTIONAL_ROLES = (*TEXT_ROLES, "year")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The priors that are one distribution each."""
 
+import numbers
+
 from bayesrel._errors import InputError
 from bayesrel._text import number
 from bayesrel.priors._prior import MAGNITUDE, PROPER_FRACTION, SHAPE, Prior, parameter
@@ -7,9 +9,23 @@ from bayesrel.priors._prior import MAGNITUDE, PROPER_FRACTION, SHAPE, Prior, par
 _ERROR_FACTOR = (1 + 1e-6, 1e6)
 
 
-def _bounded(name: str, lower: float, upper: float, zero: bool, *rest: tuple[str, float]) -> Prior:
-    bounds = (parameter("lower", lower, MAGNITUDE, zero), parameter("upper", upper, MAGNITUDE))
-    if lower * (1 + 1e-6) > upper:
+def _signed(name: str, value: float) -> tuple[str, float]:
+    """A load or a dimension may be negative. A rate is refused that when it is resolved."""
+    is_negative = isinstance(value, numbers.Real) and value < 0
+    return parameter(
+        name, value, (-MAGNITUDE[1], -MAGNITUDE[0]) if is_negative else MAGNITUDE, True
+    )
+
+
+def _bounded(
+    name: str, lower: float, upper: float, signed: bool, *rest: tuple[str, float]
+) -> Prior:
+    bounds = (
+        (parameter("lower", lower, MAGNITUDE), parameter("upper", upper, MAGNITUDE))
+        if not signed
+        else (_signed("lower", lower), _signed("upper", upper))
+    )
+    if lower + 1e-6 * abs(lower) > upper or lower == upper:
         raise InputError(
             f"lower ({number(lower)}) must be below upper ({number(upper)}), by at least one part "
             "in a million."
@@ -96,7 +112,7 @@ def uniform(lower: float, upper: float) -> Prior:
     >>> uniform(0, 0.01)
     uniform(0, 0.01)
     """
-    return _bounded("uniform", lower, upper, zero=True)
+    return _bounded("uniform", lower, upper, signed=True)
 
 
 def loguniform(lower: float, upper: float) -> Prior:
@@ -107,7 +123,7 @@ def loguniform(lower: float, upper: float) -> Prior:
     >>> loguniform(1e-9, 1e-3)
     loguniform(1e-9, 0.001)
     """
-    return _bounded("loguniform", lower, upper, zero=False)
+    return _bounded("loguniform", lower, upper, signed=False)
 
 
 def lognormal(
@@ -179,7 +195,7 @@ def fixed(x: float) -> Prior:
     >>> fixed(1e-3)
     fixed(0.001)
     """
-    return Prior("fixed", (parameter("x", x, MAGNITUDE, zero=True),))
+    return Prior("fixed", (_signed("x", x),))
 
 
 def _by_moments(name: str, mean: float, sd: float) -> Prior:

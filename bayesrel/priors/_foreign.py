@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError
-from bayesrel._expressions import Argument, Call
+from bayesrel._expressions.calls import Argument, Call
 from bayesrel._text import quoted, suggestion
 from bayesrel.priors import _catalogue as catalogue
 from bayesrel.priors._mixtures import mixture, perfect

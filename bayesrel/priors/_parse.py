@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._expressions import Argument, Call, parse_call
+from bayesrel._expressions.calls import Argument, Call, parse_call
 from bayesrel._text import quoted, suggestion
 from bayesrel.priors import _catalogue as catalogue
 from bayesrel.priors import _foreign as foreign
@@ -35,6 +35,17 @@ _FORMS: dict[str, tuple[Callable[..., Prior], str]] = {
 }
 CHOICES = ", ".join(usage for _, usage in _FORMS.values())
 _FORMS["dirichlet"] = (catalogue.dirichlet, "dirichlet(1)")
+
+
+def is_prior_text(text: str) -> bool:
+    """Whether it starts as a prior does, and not as a formula."""
+    match = re.match(r"\s*([A-Za-z]+)\s*(\(|\.|$)", text)
+    if match is None:
+        return False
+    name, follower = match[1].lower(), match[2]
+    if follower == ".":
+        return name in foreign.LIBRARIES
+    return name in _FORMS and (follower == "(" or name in ("jeffreys", "flat"))
 
 
 def as_prior(given: object) -> Prior:

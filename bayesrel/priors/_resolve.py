@@ -215,6 +215,8 @@ def _check_kind(prior: Prior, scale: Scale) -> None:
             f"here one prior for one {scale.name} is needed. Give it without a parameter's name, "
             f"as in {scale.conjugate}(a, b)."
         )
+    if prior.name in ("uniform", "fixed") and min(given.values()) < 0:
+        raise InputError(f"a {scale.name} cannot be negative. Give values of 0 or more.")
     if scale is RATE:
         if prior.name == "beta":
             raise InputError(
@@ -241,7 +243,7 @@ def _resolved(prior: Prior, scale: Scale) -> ResolvedPrior:
         return SimplePrior(scale, prior.name, (first, second))
     match prior.name:
         case "lognormal":
-            return SimplePrior(scale, "lognormal", _log_moments(given))
+            return SimplePrior(scale, "lognormal", log_moments(given))
         case "fixed":
             return SimplePrior(scale, "fixed", (given["x"], given["x"]))
         case "mixture":
@@ -286,7 +288,7 @@ def _external(prior: Prior, scale: Scale) -> SimplePrior:
     return resolved
 
 
-def _log_moments(given: dict[str, float]) -> tuple[float, float]:
+def log_moments(given: dict[str, float]) -> tuple[float, float]:
     if "sd" in given:
         sigma = math.sqrt(math.log1p((given["sd"] / given["mean"]) ** 2))
     else:

@@ -169,7 +169,8 @@ class Forecast(Solution):
         for x in questions.targets:
             wait = self._waits(x)
             lines.append(Line(f"Confidence that intensity <= {number(x)}", *self.confidence(x)))
-            lines += with_median(Line(f"Further testing to reach {number(x)}", wait, attained=True))
+            label = f"Median further testing to reach {number(x)}"
+            lines.append(Line(label, wait, attained=True, by_median=True))
             if required := questions.confidence:
                 label = f"  for {number(100 * required, 15)}% confidence in {number(x)}"
                 lines.append(Line(label, wait.quantile(required)))
@@ -182,13 +183,7 @@ class Forecast(Solution):
         return self.trend.warnings()
 
     def notes(self, questions: Questions) -> list[Notice]:
-        if not any(math.isinf(self._waits(x).mean()) for x in questions.targets):
-            return []
-        message = (
-            "The mean of the further testing is infinite, as the posterior allows an intensity "
-            "that falls very slowly or not at all. Quote its median or interval."
-        )
-        return [Notice("infinite_mean", message)]
+        return []
 
 
 def with_median(line: Line) -> list[Line]:

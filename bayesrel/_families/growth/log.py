@@ -1,8 +1,9 @@
 """A failure log: the times of failures, or their counts in periods."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from bayesrel._families.rate import checked_exposure
 from bayesrel._inference.family import Data, Groups
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._tables import Table
-from bayesrel._text import counted, number
+from bayesrel._text import counted, number, printable, quoted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,6 +24,9 @@ MAX_ROWS = 100_000
 _SUSPICIOUS = 5
 #: A sum of intervals differs from the end that a user worked out by about this much.
 _ROUNDING = 1e-10
+_COUNTS = re.compile(
+    r"(n[ _]?)?(failure|fault|defect|error|bug|event)s?([ _]counts?)?|counts?|c?fc"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,7 @@ class FailureLog(Data):
                 "time",
             )
         if not table.has("failures"):
+            _refuse_other_readings(table, times)
             return cls(times, place=table.place())
         return cls(times, table.counts("failures"), place=table.place())._checked(table)
 
@@ -101,7 +106,7 @@ class FailureLog(Data):
         row = "failure" if self.counts is None else "period"
         if self.given_end is None and end is not None and end < last * (1 - _ROUNDING):
             raise InputError(
-                f"end: {number(end)} is before the last {row} ends, at {number(last)}. Give the "
+                f"end: {number(end)} is before the last {row}, at {number(last)}. Give the "
                 "whole time of observation, counted from the start of testing."
             )
         if self.given_end is None:
@@ -168,15 +173,30 @@ class FailureLog(Data):
             )
         if self.counts is not None and _is_ascending(self.counts, 0):
             suspects["counts"] = "If they are running totals, give each period's own count."
-        return [
+        found = [
             Notice("looks_cumulative", f"The {what} never fall, as if they were cumulative. {fix}")
             for what, fix in suspects.items()
         ]
+        if self.counts is None and len(self) > 3 and np.ptp(self.lengths) <= slack:
+            message = (
+                "The times are evenly spaced, as if they were the ends of periods. If they are, "
+                "name the column of their counts: --column failures=HEADER."
+            )
+            found.append(Notice("looks_like_periods", message))
+        return found
+
+    def _refuse_as_past(self, later: "FailureLog", time: float) -> NoReturn:
+        raise InputError(
+            f"{later.place}: it goes back to {number(time)}, and observation had already reached "
+            f"{number(self.end)}. Give only what came later."
+        )
 
     def joined(self, later: "FailureLog") -> "FailureLog":
         if later.counts is not None and later.total == 0:
-            start = self.end if later.is_relative else 0
-            return replace(self, given_end=max(self.end, start + later.end))
+            end = later.end + self.end * later.is_relative
+            if end < self.end:
+                self._refuse_as_past(later, end)
+            return replace(self, given_end=end)
         if (self.counts is None) != (later.counts is None):
             raise InputError(
                 f"{later.place}: times of failures and counts in periods cannot be mixed. Give "
@@ -187,10 +207,7 @@ class FailureLog(Data):
         times = later.times + old[-1] * later.is_relative
         is_too_early = times[0] < self.end * (1 - _ROUNDING)
         if is_too_early or (later.counts is not None and times[0] <= self.end and later.counts[0]):
-            raise InputError(
-                f"{later.place}: it starts at {number(times[0])}, and observation had already "
-                f"reached {number(self.end)}. Give only what came later."
-            )
+            self._refuse_as_past(later, times[0])
         every = None if later.counts is None else np.append(counts, later.counts)
         return FailureLog(np.append(old, times), every, max(float(times[-1]), self.end))
 
@@ -228,6 +245,27 @@ class FailureLog(Data):
             return cls(floats(observed["time"]), None, end, is_relative)
         times = floats(constant["row_end"])
         return cls(times, floats(observed["failures"])[: len(times)], end, is_relative)
+
+
+def _refuse_other_readings(table: Table, times: Floats) -> None:
+    """Beside `time`, a column that is left unused can change what each row means."""
+    for header in table.columns.keys() - {table.header("time")}:
+        name = header.strip().casefold()
+        try:
+            values = replace(table, headers={"other": header}).amounts("other")
+        except InputError:
+            continue
+        if name == "interval" and not np.allclose(np.cumsum(values), times, 0.01, 0.01 * times[-1]):
+            table.refuse(
+                f"the intervals add up to {number(values.sum(), 6)}, and the times end at "
+                f"{number(times[-1], 6)}. Remove the column that is wrong."
+            )
+        is_numbering = len(values) > 1 and (np.diff(values) == 1).all()
+        if _COUNTS.fullmatch(name) and not (is_numbering or (values == 1).all()):
+            table.refuse(
+                f"column {quoted(header)} looks like counts, and without it each row is one "
+                f"failure. Give --column failures={printable(header)}, or rename it."
+            )
 
 
 def _is_ascending(values: Floats, slack: float) -> bool:

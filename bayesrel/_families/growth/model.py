@@ -204,9 +204,6 @@ class Growth(Model[FailureLog]):
             Measure("likelihood_sensitivity", "Sensitivity to the data", figures[1]),
         ]
 
-    def _adequacy(self, data: FailureLog, solution: Any) -> None:
-        return None
-
     def _missions_and_targets(
         self, mission: Any, target: Any
     ) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -217,6 +214,13 @@ class Growth(Model[FailureLog]):
 
     def _prepared(self, data: FailureLog) -> tuple[FailureLog, list[Notice]]:
         return data.ended(self._end)
+
+    def _task(self, data: FailureLog, record: Record) -> tuple[FailureLog, Any, Record]:
+        if record.group is not None and self._end is not None:
+            message = f"Every group is taken to have been observed until {number(self._end)}."
+            shared = Notice("end_shared", f"{message} If one stopped earlier, fit it alone.")
+            record = replace(record, warnings=tuple(dict.fromkeys((*record.warnings, shared))))
+        return super()._task(data, record)
 
     def _from_groups(self, idata: "xr.DataTree") -> FailureLog:
         return FailureLog.stored(idata)
@@ -249,6 +253,20 @@ class Growth(Model[FailureLog]):
                 )
             solutions.append(CurveSolution(data, Projection(curve, data, exact)))
         return solutions[0] if len(solutions) == 1 else WeightedSolution(solutions)
+
+    def _fit(self, data: FailureLog, solution: Any, record: Record) -> Fit:
+        """A weighted forecast passes the check if each of its curves does."""
+        if not (isinstance(solution, WeightedSolution) and record.sample):
+            return super()._fit(data, solution, record)
+        pairs = zip(self._rivals(), solution.solutions, strict=True)
+        reasons = [
+            f"Curve {rival._curve.name}: {reason}"
+            for rival, own in pairs
+            if (found := rival._fit(data, own, record).check).verdict == "fail"
+            for reason in found.reasons
+        ]
+        check = Check("fail" if reasons else "pass", tuple(reasons))
+        return Fit(self, data, solution, replace(record, check=check))
 
     def _solve_from_draws(self, data: FailureLog, posterior: "xr.Dataset") -> CurveSolution:
         nodes = nodes_of_draws(self._curve, data, posterior)

@@ -163,6 +163,14 @@ class CurveSolution(Forecast):
         """Without conflict, twice the mean shortfall is about the number of parameters."""
         if self.exact is None or all(x.is_default for x in self.exact.prior.used):
             return []
+        level = self.exact.prior.level
+        beyond = level.distribution.tails(math.log(self.log.total / 1.000001))[1]
+        if level.subject == "faults" and beyond < 0.01:
+            message = (
+                f"The prior all but rules out as many faults as were found, {self.log.total:,.0f}. "
+                "It is on all the faults that there were at the start."
+            )
+            return [Notice("prior_data_conflict", message)]
         shortfall = self.maximum.log_likelihood - self.projection.mean_log_likelihood
         if not special.chdtri(len(self.curve.parameters), 0.001) < 2 * shortfall < math.inf:
             return []

@@ -1,6 +1,6 @@
 """Several curves, weighted by how well each predicted the next failures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -10,7 +10,6 @@ from bayesrel._errors import Notice
 from bayesrel._families.growth.forecast import Forecast
 from bayesrel._families.growth.prequential import lead_in
 from bayesrel._families.growth.solution import CurveSolution
-from bayesrel._inference.check import Tails
 from bayesrel._inference.family import Listing
 from bayesrel._inference.options import Questions
 from bayesrel._numerics.logs import floats
@@ -78,24 +77,17 @@ class WeightedSolution(Forecast):
     def warnings(self, questions: Questions) -> list[Notice]:
         found = super().warnings(questions)
         for row, solution in self._ranked():
-            found += [
-                warning
-                for warning in solution.warnings(questions)
-                if warning.code in ("poor_fit", "inexact", "prior_data_conflict")
-                and (row["rank"] == 1 or (row["weight"] > _MINOR and warning.code != "poor_fit"))
-            ]
+            codes = {"poor_fit", "relapse"} if row["rank"] == 1 else set()
+            if row["weight"] > _MINOR:
+                codes |= {"inexact", "prior_data_conflict"}
+            # A curve that only turns into another leaves the forecast well founded.
+            if row["rank"] == 1 and solution.maximum.limit in (None, "constant"):
+                codes.add("no_maximum")
+            found += [warning for warning in solution.warnings(questions) if warning.code in codes]
         if self.log.total < 10:
             message = f"{counted(self.log.total, 'failure')} are too few to tell curves apart."
             found.append(Notice("weights_from_prior", message))
         return list(dict.fromkeys(found))
 
-    def obstacle_to_sampling(self) -> str:
-        return "A weighted forecast is not sampled. Use compare_curves() to check each curve."
-
-    def tails_of_draws(
-        self, posterior: "xr.Dataset", rng: np.random.Generator
-    ) -> Mapping[str, Tails]:
-        return {}
-
     def checked_draws(self, posterior: "xr.Dataset") -> NoReturn:
-        raise LookupError(self.obstacle_to_sampling())
+        raise LookupError("A weighted forecast has no draws of its own.")

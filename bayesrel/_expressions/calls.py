@@ -1,13 +1,13 @@
-"""The one parser for users' expressions. Text becomes a tree of plain values and is never run."""
+"""Names with arguments, as priors are written."""
 
 import ast
 import math
 import operator
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from bayesrel._errors import InputError
+from bayesrel._expressions.syntax import parsed
 from bayesrel._text import quoted
 
 MAX_LENGTH = 2_000
@@ -35,15 +35,7 @@ class Call:
 
 def parse_call(text: str) -> Call:
     """Read ``name`` or ``name(1, key=0.5 / 3)``, whose arguments are numbers, lists or calls."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the text is longer than the limit of {MAX_LENGTH:,} characters.")
-    try:
-        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-            return _call(ast.parse(" ".join(text.split()), mode="eval").body)
-    except (RecursionError, MemoryError):
-        raise InputError("it is nested too deeply.") from None
-    except (SyntaxError, UnicodeError):
-        raise InputError("it cannot be read; check the brackets and commas.") from None
+    return parsed(text, MAX_LENGTH, _call)
 
 
 def _call(node: ast.expr) -> Call:

@@ -1,0 +1,1 @@
+"""Boolean functions of independent events, as binary decision diagrams."""

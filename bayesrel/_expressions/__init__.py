@@ -1,0 +1,1 @@
+"""Users' expressions. Text becomes a tree of plain values, and is never run."""

@@ -1,0 +1,98 @@
+"""The value of an arithmetic formula, for arrays or for any other kind of operand."""
+
+import functools
+import operator
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from bayesrel._expressions.formulas import FUNCTIONS, Formula
+
+#: Applies an operator to one, two or three operands.
+type Apply = Callable[..., Any]
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+}
+_COMPARISONS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
+_COMPARISONS |= {"==": "equal", "!=": "not_equal"}
+_FUNCTIONS = {"min": "minimum", "max": "maximum"}
+
+
+def with_numpy(name: str, *operands: Any) -> Any:
+    """Anything that NaN enters is NaN, comparisons included, so that it cannot go unnoticed."""
+    if name in _OPERATORS:
+        return _OPERATORS[name](np.asarray(operands[0], float), *operands[1:])
+    if name in _COMPARISONS:
+        truth = getattr(np, _COMPARISONS[name])(*operands)
+        return np.where(np.isnan(operands[0]) | np.isnan(operands[1]), np.nan, truth)
+    if name == "where":
+        return np.where(np.isnan(operands[0]), np.nan, np.where(*operands))
+    return getattr(np, _FUNCTIONS.get(name, name))(*operands)
+
+
+def with_pytensor(name: str, *operands: Any) -> Any:
+    import pytensor.tensor as pt
+
+    tensors = [pt.as_tensor(operand).astype("float64") for operand in operands]
+    if name in _OPERATORS:
+        return _OPERATORS[name](*tensors)
+    own = {**_FUNCTIONS, "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "neq"}
+    return getattr(pt, own.get(name, name))(*tensors)
+
+
+def evaluate(formula: Formula, values: Mapping[Any, Any], apply: Apply = with_numpy) -> Any:
+    """`values` has each name, and may have ("complement", name) for one minus it."""
+    if not isinstance(formula, tuple):
+        return values[formula] if isinstance(formula, str) else formula
+    name, *operands = formula
+    if name == "complement" and formula in values:
+        return values[formula]
+    if name == "complement":
+        return apply("+", 1.0, apply("neg", evaluate(operands[0], values, apply)))
+    if name == "+" and len(operands) == 2 and (own := _taken_from_one(formula)) is not None:
+        return evaluate(complement(own), values, apply)
+    if name not in _ARITIES:
+        raise ValueError(f"unknown operator {name!r}")
+    each = (evaluate(operand, values, apply) for operand in operands)
+    return (
+        apply(name, *each)
+        if _ARITIES[name]
+        else functools.reduce(functools.partial(apply, name), each)
+    )
+
+
+#: Whether each takes a fixed number of operands. The others fold over theirs.
+_ARITIES = {
+    **dict.fromkeys([*FUNCTIONS, *_OPERATORS, *_COMPARISONS], True),
+    **dict.fromkeys(("+", "*", "min", "max"), False),
+}
+
+
+def _taken_from_one(formula: Formula) -> Formula | None:
+    match formula:
+        case ("+", 1.0, ("neg", taken)):
+            return taken  # type: ignore[no-any-return]
+    return None
+
+
+def complement(formula: Formula) -> Formula:
+    """One minus a formula, in a form that keeps its digits when the formula is near 1."""
+    if (taken := _taken_from_one(formula)) is not None:
+        return taken
+    match formula:
+        case float() | int():
+            return float(1 - Decimal(repr(formula)))
+        case ("exp", power):
+            return "neg", ("expm1", power)
+        case ("neg", ("expm1", power)):
+            return "exp", power
+        case ("**", base, power) if (rest := _taken_from_one(base)) is not None:
+            return "neg", ("expm1", ("*", power, ("log1p", ("neg", rest))))
+    return "complement", formula

@@ -1,0 +1,1 @@
+"""The cost of claims, and of a year of them."""

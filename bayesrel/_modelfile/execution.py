@@ -1,0 +1,22 @@
+"""From a job to its result."""
+
+from bayesrel._errors import InputError
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._modelfile.fitting import fit_table
+from bayesrel._modelfile.job import Job, check_outputs
+from bayesrel._modelfile.network import execute_network
+from bayesrel._modelfile.planning import PLAN_INPUTS, execute_plan
+from bayesrel._modelfile.toml import OWN_KEYS
+from bayesrel._planning.result import Plan
+
+
+def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
+    check_outputs(job)
+    for key in job.settings.keys() - OWN_KEYS.get(job.kind, {}).keys():
+        flag = key.replace("_", "-")
+        raise InputError(f"--{flag}: a {job.kind} model has no such option. Leave it out.")
+    if job.kind in PLAN_INPUTS:
+        plans = execute_plan(job)
+        return plans[0] if len(plans) == 1 else plans
+    return execute_network(job) if job.kind == "network" else fit_table(job)

@@ -1,0 +1,95 @@
+"""A network's job: first the models that its parameters come from, then the network."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bayesrel._errors import InputError, errors_in
+from bayesrel._families import FAMILIES
+from bayesrel._inference.fit import Fit
+from bayesrel._inference.fits import Fits
+from bayesrel._modelfile.fitting import fit_alone
+from bayesrel._modelfile.job import Job
+from bayesrel._modelfile.saved import load
+from bayesrel._modelfile.toml import job_of, read_job
+from bayesrel._network.model import EventNetwork
+from bayesrel._network.parameters import Fitted
+from bayesrel._network.solution import Asked
+from bayesrel._text import listed, quoted
+
+
+class _Parts:
+    """Tables that say the same are one fit, so that its quantities keep their dependence."""
+
+    def __init__(self, origin: Path) -> None:
+        self._origin = origin
+        self._fits: dict[str, Fit] = {}
+
+    def resolved(self, place: str, given: Any, kind: str | None = None) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        with errors_in(place):
+            content = dict(given)
+            quantity = content.pop("quantity", None)
+            unit = content.pop("unit") if isinstance(content.get("unit"), str | int) else None
+            if kind and not content.keys() & {"file", "fit"}:
+                content.setdefault("kind", kind)
+            if (key := json.dumps(content, sort_keys=True, default=str)) not in self._fits:
+                self._fits[key] = self._fitted(content)
+            fit = self._fits[key]
+            if unit is not None:
+                quantity = f"{fit._solution.scale.name}[{unit}]"
+            return fit if kind else Fitted.of(fit, None if quantity is None else str(quantity))
+
+    def _path(self, content: dict[str, Any], key: str) -> Path:
+        if not isinstance(name := content.pop(key), str) or "\0" in name:
+            raise InputError(f"key '{key}': {quoted(name)} cannot be used. Give a path in quotes.")
+        for other in content:
+            raise InputError(
+                f"key {quoted(other)}: it cannot go with '{key}'. Put it in that file."
+            )
+        return self._origin.parent / name
+
+    def _fitted(self, content: dict[str, Any]) -> Fit:
+        if "fit" in content:
+            saved = load(self._path(content, "fit"))
+            if isinstance(saved, Fits) and len(saved._forecasts) != 1:
+                raise InputError(f"the file holds {len(saved)} fits. Save the one that is meant.")
+            return saved if isinstance(saved, Fit) else saved.forecast
+        if "file" not in content:
+            return _part(job_of(content, self._origin))
+        job = read_job(path := self._path(content, "file"))
+        with errors_in(path):
+            return _part(job)
+
+
+def _part(job: Job) -> Fit:
+    if job.kind not in FAMILIES:
+        raise InputError(f"a {job.kind} gives no parameter. Choose from {listed(FAMILIES)}.")
+    if job.by is not None or len(job.prior) > 1:
+        raise InputError("a parameter needs one fit. Give one prior, and leave out 'by'.")
+    return fit_alone(replace(job, exact=True))
+
+
+def execute_network(job: Job) -> Fit | Fits:
+    assert job.origin is not None
+    job.refuse("data", "by", "column", "reliability")
+    if len(job.mission) > 1:
+        raise InputError("mission: a network has one mission time. Give one.")
+    settings, parts = dict(job.settings), _Parts(job.origin)
+    asked = Asked(**{key: settings.pop(key) for key in vars(Asked()) if key in settings})
+    for section in ("parameters", "events"):
+        if isinstance(own := settings.get(section), Mapping):
+            settings[section] = {k: parts.resolved(f"{section}.{k}", x) for k, x in own.items()}
+    if isinstance(loss := settings.get("loss"), Mapping):
+        settings["loss"] = {
+            key: parts.resolved(f"loss.{key}", given, "claims" if key == "claims" else None)
+            for key, given in loss.items()
+        }
+    mission = job.mission[0] if job.mission else None
+    models = [EventNetwork(**settings, mission=mission, prior=x) for x in job.priors]
+    record = replace(job, mission=()).record(models[0])
+    fits = [model._fit(asked, record) for model in models]
+    return fits[0] if len(fits) == 1 else Fits(fits)

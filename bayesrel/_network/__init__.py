@@ -1,0 +1,1 @@
+"""Event networks and fault trees."""

@@ -1,0 +1,99 @@
+"""Events that are combined with Python's operators."""
+
+from collections import Counter
+from typing import Any
+
+from bayesrel._diagram.logic import postorder
+from bayesrel._errors import InputError
+from bayesrel._expressions.formulas import Formula, at_least
+from bayesrel._text import quoted
+
+#: A deeper combination is cut into gates of its own.
+_DEPTH = 20
+
+
+class Event:
+    """A named event, or a combination: ``a & b``, ``a | b``, ``a ^ b``, ``~a``, `Event.atleast`.
+
+    Parameters
+    ----------
+    name
+        Events of one name are one event.
+    probability
+        A number, a distribution, a fit, or a formula of the network's parameters. Leave it out to
+        refer to an event or gate that the network defines.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> flood, a, b = br.Event("flood", 0.001), br.Event("a", 0.02), br.Event("b", 0.02)
+    >>> round(br.EventNetwork(flood | (a & b)).fit().values["point[top]"], 7)
+    0.0013996
+    """
+
+    def __init__(self, name: str, probability: Any = None) -> None:
+        self._name, self._probability = name, probability
+        self._head: tuple[Any, ...] = ()
+        self._inputs: tuple[Event, ...] = ()
+
+    @classmethod
+    def _gate(cls, head: tuple[Any, ...], *inputs: object) -> "Event":
+        gate = cls("")
+        gate._head, gate._inputs = head, tuple(x for x in inputs if isinstance(x, Event))
+        for other in (x for x in inputs if not isinstance(x, Event)):
+            raise InputError(f"{quoted(other)} is not an Event. Wrap it: Event(name, probability).")
+        return gate
+
+    @classmethod
+    def atleast(cls, count: int, *events: "Event") -> "Event":
+        """That at least `count` of the events occur."""
+        return cls._gate(at_least(count, list(events))[:2], *events)
+
+    def __and__(self, other: "Event") -> "Event":
+        return self._gate(("and",), self, other)
+
+    def __or__(self, other: "Event") -> "Event":
+        return self._gate(("or",), self, other)
+
+    def __xor__(self, other: "Event") -> "Event":
+        return self._gate(("xor",), self, other)
+
+    def __invert__(self) -> "Event":
+        return self._gate(("not",), self)
+
+    def __bool__(self) -> bool:
+        raise InputError("an Event is neither true nor false. Use &, | and ~, not and, or and not.")
+
+    def __repr__(self) -> str:
+        return (
+            f"<Event: {self._head[0]} of {len(self._inputs)}>"
+            if self._head
+            else f"Event({self._name!r})"
+        )
+
+
+def flattened(roots: dict[str, Event]) -> tuple[dict[str, Formula], dict[str, Any]]:
+    """The gates' formulas, with further gates for what is shared or deep, and the events."""
+    order = list(postorder(roots.values(), lambda event: event._inputs))
+    uses = Counter(x for event in order for x in event._inputs)
+    names = {event: name for name, event in reversed(roots.items()) if event._head}
+    forms: dict[Event, tuple[Formula, int]] = {}
+    gates: dict[str, Formula] = {}
+    events: dict[str, Any] = {}
+    for event in order:
+        if not event._head:
+            own, name = event._probability, event._name
+            earlier = events.setdefault(name, own) if own is not None else own
+            if earlier is not own and earlier != own:
+                raise InputError(f"event {quoted(name)}: it has two probabilities. Give it one.")
+            forms[event] = name, 0
+            continue
+        parts, depths = zip(*(forms[x] for x in event._inputs), strict=True)
+        forms[event] = (*event._head, *parts), 1 + max(depths)
+        if event in names or uses[event] > 1 or max(depths) >= _DEPTH:
+            name = names.get(event, f"gate {len(gates) + 1}")
+            gates[name], forms[event] = forms[event][0], (name, 0)
+    return {
+        **gates,
+        **{name: forms[x][0] for name, x in roots.items() if name not in gates},
+    }, events

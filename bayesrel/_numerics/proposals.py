@@ -1,0 +1,101 @@
+"""Mixtures of normal distributions, from which standard normal variables are importance sampled."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayesrel._numerics.logs import Floats, floats
+
+
+def effective_count(log_weights: Floats) -> float:
+    """Kish's: how many equal weights would do as well."""
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    return float(1 / (special.softmax(log_weights) ** 2).sum())
+
+
+def log_standard(z: Floats) -> Floats:
+    """The standard normal density, without the constant that every density here leaves out."""
+    return floats(-np.einsum("ij,ij->i", z, z) / 2)
+
+
+@dataclass(frozen=True)
+class Normal:
+    """With these standard deviations along a few orthogonal axes, and 1 across them."""
+
+    mean: Floats
+    axes: Floats
+    scales: Floats
+
+    @classmethod
+    def round(cls, size: int, scale: float = 1) -> "Normal":
+        axes = np.eye(size) if scale != 1 else np.empty((size, 0))
+        return cls(np.zeros(size), axes, np.full(axes.shape[1], scale))
+
+    @classmethod
+    def fitted(cls, z: Floats, weights: Floats, widening: float, least: float = 1e-6) -> "Normal":
+        """Among many variables, a spread that is no further from 1 than noise is taken to be 1."""
+        weights = weights / weights.sum()
+        mean, size = weights @ z, z.shape[1]
+        centred = (z - mean) * np.sqrt(weights)[:, None]
+        variances, axes = np.linalg.eigh(centred.T @ centred)
+        scales, noise = (
+            np.sqrt(np.maximum(variances, 0)),
+            1.3 * math.sqrt(size * (weights @ weights)),
+        )
+        kept = (np.abs(scales - 1) > noise) | (size <= 8)
+        return cls(mean, axes[:, kept], np.maximum(widening * scales[kept], least))
+
+    def placed(self, standard: Floats) -> Floats:
+        return self.mean + standard + (standard @ self.axes * (self.scales - 1)) @ self.axes.T
+
+    def log_density(self, z: Floats) -> Floats:
+        offsets = z - self.mean
+        along = offsets @ self.axes
+        across = (
+            log_standard(offsets) - log_standard(along) if len(self.scales) < len(self.mean) else 0
+        )
+        return floats(across + log_standard(along / self.scales) - np.log(self.scales).sum())
+
+
+@dataclass(frozen=True)
+class Proposal:
+    parts: Sequence[Normal]
+    shares: Floats
+
+    def placed(self, standard: Floats, uniforms: Floats) -> Floats:
+        chosen, z = np.searchsorted(np.cumsum(self.shares)[:-1], uniforms), np.empty(standard.shape)
+        for index, part in enumerate(self.parts):
+            z[chosen == index] = part.placed(standard[chosen == index])
+        return z
+
+    def by_part(self, z: Floats) -> Floats:
+        return floats([part.log_density(z) for part in self.parts]) + np.log(self.shares)[:, None]
+
+    def log_ratio(self, z: Floats) -> Floats:
+        """Of the standard normal density to this one."""
+        logs = self.by_part(z)
+        top = logs.max(axis=0)
+        return floats(log_standard(z) - top - np.log(np.exp(logs - top).sum(axis=0)))
+
+
+def clustered(z: Floats, weights: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Each point's cluster, by weighted k-means."""
+    centres, nearest = [], np.ones(len(z))
+    for _ in range(count):
+        odds = weights * nearest
+        if not odds.sum() > 0:
+            break
+        centres.append(z[rng.choice(len(z), p=odds / odds.sum())])
+        distances = ((z - centres[-1]) ** 2).sum(axis=1)
+        nearest = np.minimum(nearest, distances) if len(centres) > 1 else distances
+    means = floats(centres)
+    for _ in range(10):
+        labels = (z @ means.T - (means**2).sum(axis=1) / 2).argmax(axis=1)
+        members = np.eye(len(means))[labels].T * weights
+        totals = members.sum(axis=1, keepdims=True)
+        means = np.where(totals > 0, members @ z / np.maximum(totals, 1e-300), means)
+    return np.asarray(labels)
