@@ -18,6 +18,7 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity
+from bayesrel._limitstate.model import LimitState
 from bayesrel._modelfile.saved import load
 from bayesrel._network.events import Event
 from bayesrel._network.model import EventNetwork
@@ -42,6 +43,7 @@ __all__ = [
     "Fleet",
     "Growth",
     "InputError",
+    "LimitState",
     "ParetoClaims",
     "Plan",
     "Quantity",

@@ -134,6 +134,7 @@ def claims(**given: Any) -> int:
 @commands.command(short_help="Solve a fault tree, or any network of events.")
 @click.argument("file", metavar="FILE", type=Path)
 @options.network
+@click.option("--mission", metavar="T", multiple=True, help="Its time (8760 for Open-PSA).")
 @options.studying
 def network(file: Path, **given: Any) -> int:
     """Solve a fault tree, or any network of events, whose probabilities may be uncertain.
@@ -143,6 +144,18 @@ def network(file: Path, **given: Any) -> int:
     Example: bayesrel network simplon.toml --given astronaut_dies
     """
     return _run(file, given, "network")
+
+
+@commands.command("limit-state", short_help="Give the probability that a margin is below zero.")
+@click.argument("file", metavar="FILE.toml", type=Path)
+@options.limit_state
+@options.studying
+def limit_state(file: Path, **given: Any) -> int:
+    """Give the probability that a margin of uncertain loads and strengths is below zero.
+
+    Example: bayesrel limit-state beam.toml --cov 0.01
+    """
+    return _run(file, given, "limit-state")
 
 
 def _run(file: Path, given: dict[str, Any], kind: str | None = None) -> int:
@@ -155,6 +168,7 @@ def _run(file: Path, given: dict[str, Any], kind: str | None = None) -> int:
 @commands.command()
 @click.argument("file", metavar="FILE.toml", type=Path)
 @options.network
+@options.limit_state
 @options.growth
 @options.claims
 @options.fitting

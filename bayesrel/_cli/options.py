@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from bayesrel._families.growth.curves import CURVES
+from bayesrel._limitstate.model import ALL_METHODS
 from bayesrel.priors._parse import CHOICES
 
 type Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -92,6 +93,11 @@ network = together(
     _flag("--dependence", "For a network: bound it under any dependence between events."),
 )
 
+limit_state = together(
+    click.option("--method", metavar="NAME", help=f"For a limit state: {', '.join(ALL_METHODS)}."),
+    click.option("--cov", type=float, metavar="C", help="For a limit state: the error (0.02)."),
+)
+
 prior = click.option(
     "--prior",
     metavar="TEXT",
@@ -116,9 +122,8 @@ fitting = together(
 )
 
 studying = together(
-    _repeatable("--prior", "NAME=PRIOR", "Run it again with this prior for a parameter."),
-    _repeatable("--mission", "T", "The mission time in formulas (8760 for Open-PSA)."),
-    _repeatable("--target", "P", "Give the confidence that the first top event is at most P."),
+    _repeatable("--prior", "NAME=PRIOR", "Run it with this prior for a parameter."),
+    _repeatable("--target", "P", "Give the confidence that the probability is at most P."),
     confidence,
     level,
     running,

@@ -2,7 +2,7 @@
 
 import ast
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from bayesrel._errors import InputError
@@ -76,7 +76,31 @@ def _chained(node: ast.expr, kinds: tuple[type, ...]) -> list[tuple[ast.operator
     return [(None, node), *reversed(operands)]
 
 
+def parse_arguments(
+    text: str, names: Names
+) -> tuple[str, list[Formula], dict[str, Formula]] | None:
+    """A call's name and its arguments, if one of the names is among them."""
+
+    def convert(node: ast.expr) -> tuple[str, list[Formula], dict[str, Formula]] | None:
+        used = {names.originals.get(x.id, x.id) for x in ast.walk(node) if isinstance(x, ast.Name)}
+        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+            return None
+        if not used & names.known.keys():
+            return None
+        own = _arithmetic(names, "parameter")
+        keywords = {
+            names.originals.get(str(x.arg), str(x.arg)): own(x.value) for x in node.keywords
+        }
+        return node.func.id.lower(), list(map(own, node.args)), keywords
+
+    return parsed(names.replaced(text), MAX_LENGTH, convert)
+
+
 def parse_arithmetic(text: str, names: Names, noun: str) -> Formula:
+    return parsed(names.replaced(text), MAX_LENGTH, _arithmetic(names, noun))
+
+
+def _arithmetic(names: Names, noun: str) -> Callable[[ast.expr], Formula]:
     def convert(node: ast.expr, depth: int = 0) -> Formula:
         def inner(operand: ast.expr) -> Formula:
             return convert(operand, depth + 1)
@@ -125,7 +149,7 @@ def parse_arithmetic(text: str, names: Names, noun: str) -> Formula:
             f"comparisons, and {', '.join(FUNCTIONS)}."
         )
 
-    return parsed(names.replaced(text), MAX_LENGTH, convert)
+    return convert
 
 
 def parse_logic(text: str, names: Names) -> Formula:

@@ -97,7 +97,7 @@ def check_warnings(check: Check) -> list[Notice]:
                 "standard deviations. Ask for more draws."
             )
             return [Notice("weak_check", message)]
-        case "unchecked":
+        case "unchecked" if check.r_hat is not None:
             message = (
                 "This model has no exact route. Every figure comes from "
                 f"{check.draws:,} draws, which say little of tails beyond 1 in 100."

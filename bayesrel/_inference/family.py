@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from bayesrel._errors import Notice
-from bayesrel._inference.check import Tails
+from bayesrel._inference.check import Check, Tails
 from bayesrel._inference.claims import Chance, Claim
 from bayesrel._inference.options import Questions
 from bayesrel._inference.predictive import FailureCount
@@ -159,6 +159,10 @@ class Solution(ABC):
 
     def method_in_words(self) -> str | None:
         """Where the usual words for `method` would not do."""
+        return None
+
+    def check_in_words(self, check: Check, seed: int) -> str | None:
+        """Where the check is not a comparison of a sampler's draws with a posterior."""
         return None
 
     def standings(self) -> list[dict[str, float]]:

@@ -329,7 +329,7 @@ class Fit:
         tree = xr.DataTree() if self._trace is None else self._trace
         if "observed_data" not in tree.children:
             groups = self._data.groups()
-            if self._trace is not None:
+            if "posterior" in tree.children:
                 rng = np.random.default_rng([self._record.seed, 1])
                 posterior, pointwise = (
                     tree["posterior"].to_dataset(),

@@ -5,6 +5,7 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._modelfile.fitting import fit_table
 from bayesrel._modelfile.job import Job, check_outputs
+from bayesrel._modelfile.limitstate import execute_limit_state
 from bayesrel._modelfile.network import execute_network
 from bayesrel._modelfile.planning import PLAN_INPUTS, execute_plan
 from bayesrel._modelfile.toml import OWN_KEYS
@@ -19,4 +20,5 @@ def execute(job: Job) -> Fit | Fits | Plan | list[Plan]:
     if job.kind in PLAN_INPUTS:
         plans = execute_plan(job)
         return plans[0] if len(plans) == 1 else plans
-    return execute_network(job) if job.kind == "network" else fit_table(job)
+    own = {"network": execute_network, "limit-state": execute_limit_state}
+    return own.get(job.kind, fit_table)(job)

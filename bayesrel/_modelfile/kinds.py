@@ -4,6 +4,11 @@ from typing import Any
 
 from bayesrel._families import FAMILIES
 from bayesrel._inference.analysis import Analysis
+from bayesrel._limitstate.model import LimitState
 from bayesrel._network.model import EventNetwork
 
-KINDS: dict[str, type[Analysis[Any]]] = {**FAMILIES, "network": EventNetwork}
+KINDS: dict[str, type[Analysis[Any]]] = {
+    **FAMILIES,
+    "network": EventNetwork,
+    "limit-state": LimitState,
+}

@@ -9,9 +9,11 @@ from typing import Any
 from bayesrel._errors import InputError, errors_in
 from bayesrel._families import FAMILIES
 from bayesrel._inference.fit import Fit
-from bayesrel._inference.fits import Fits
+from bayesrel._inference.fits import Fits, as_list
+from bayesrel._inference.options import checked_seed
 from bayesrel._modelfile.fitting import fit_alone
 from bayesrel._modelfile.job import Job
+from bayesrel._modelfile.limitstate import execute_limit_state
 from bayesrel._modelfile.saved import load
 from bayesrel._modelfile.toml import job_of, read_job
 from bayesrel._network.model import EventNetwork
@@ -19,12 +21,16 @@ from bayesrel._network.parameters import Fitted
 from bayesrel._network.solution import Asked
 from bayesrel._text import listed, quoted
 
+_KINDS = (*FAMILIES, "limit-state")
+
 
 class _Parts:
     """Tables that say the same are one fit, so that its quantities keep their dependence."""
 
-    def __init__(self, origin: Path) -> None:
-        self._origin = origin
+    def __init__(self, job: Job) -> None:
+        assert job.origin is not None
+        assert job.seed is not None
+        self._origin, self._seed, self._is_exact = job.origin, job.seed, job.exact
         self._fits: dict[str, Fit] = {}
 
     def resolved(self, place: str, given: Any, kind: str | None = None) -> Any:
@@ -59,26 +65,32 @@ class _Parts:
                 raise InputError(f"the file holds {len(saved)} fits. Save the one that is meant.")
             return saved if isinstance(saved, Fit) else saved.forecast
         if "file" not in content:
-            return _part(job_of(content, self._origin))
+            return self._part(job_of(content, self._origin))
         job = read_job(path := self._path(content, "file"))
         with errors_in(path):
-            return _part(job)
+            return self._part(job)
 
-
-def _part(job: Job) -> Fit:
-    if job.kind not in FAMILIES:
-        raise InputError(f"a {job.kind} gives no parameter. Choose from {listed(FAMILIES)}.")
-    if job.by is not None or len(job.prior) > 1:
-        raise InputError("a parameter needs one fit. Give one prior, and leave out 'by'.")
-    return fit_alone(replace(job, exact=True))
+    def _part(self, job: Job) -> Fit:
+        """A table's fit is sampled later, once the whole study is known to be sound."""
+        if job.kind not in _KINDS:
+            raise InputError(f"a {job.kind} gives no parameter. Choose from {listed(_KINDS)}.")
+        if job.by is not None or len(job.prior) > 1:
+            raise InputError("a parameter needs one fit. Give one prior, and leave out 'by'.")
+        if job.kind in FAMILIES:
+            return fit_alone(replace(job, exact=True))
+        seed = (self._seed + len(self._fits) + 1) % 2**64
+        (fit,) = as_list(execute_limit_state(replace(job, exact=self._is_exact, seed=seed)))
+        if fit.values["failure_probability"] is None:
+            raise InputError("its failure probability has no exact route. Leave out --exact.")
+        return fit
 
 
 def execute_network(job: Job) -> Fit | Fits:
-    assert job.origin is not None
+    job = replace(job, seed=checked_seed(job.seed))
     job.refuse("data", "by", "column", "reliability")
     if len(job.mission) > 1:
         raise InputError("mission: a network has one mission time. Give one.")
-    settings, parts = dict(job.settings), _Parts(job.origin)
+    settings, parts = dict(job.settings), _Parts(job)
     asked = Asked(**{key: settings.pop(key) for key in vars(Asked()) if key in settings})
     for section in ("parameters", "events"):
         if isinstance(own := settings.get(section), Mapping):

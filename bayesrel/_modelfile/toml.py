@@ -55,6 +55,13 @@ OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
         "frequency": ((*_NUMBER, str), False, "a number, or a distribution in quotes"),
         **dict.fromkeys(("quantile", "exceed", "return_period"), _KEYS["mission"]),
     },
+    "limit-state": {
+        **dict.fromkeys(("variables", "parameters"), ((dict,), False, "a [table]")),
+        **dict.fromkeys(("margin", "method"), ((str,), False, "text in quotes")),
+        "correlation": ((dict, list), False, 'rows of numbers, or pairs such as { "a, b" = 0.3 }'),
+        "proofs": ((dict,), True, "[[tables]]"),
+        "cov": (_NUMBER, False, "a number such as 0.02"),
+    },
     "network": {
         **dict.fromkeys(("parameters", "events", "gates", "loss"), ((dict,), False, "a [table]")),
         **dict.fromkeys(("tests", "common_cause", "requirements"), ((dict,), True, "[[tables]]")),

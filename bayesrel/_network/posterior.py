@@ -37,7 +37,7 @@ _CONFLICT = 0.005
 
 def draws_of(own: Fitted) -> Floats | None:
     """The sampler's draws of a fit's quantity, by chain, if it has them."""
-    if own.fit._trace is None or not own.fit.check.draws:
+    if own.fit._trace is None or own.fit.check.r_hat is None:
         return None
     variable = own.name.partition("[")[0]
     posterior = own.fit._trace["posterior"].to_dataset()
@@ -184,7 +184,8 @@ class Posterior:
     def error(self) -> float:
         tops = (self.chance(self.joint(name)) for name in self.definition.top[:20])
         smaller = (pair[int(self.points.weights @ pair[0] > 0.5)] for pair in tops)
-        return max(map(self.points.error, smaller))
+        # The splines of the quantile functions are no better than this.
+        return max(*map(self.points.error, smaller), 1e-7)
 
     @cached_property
     def source(self) -> Source:

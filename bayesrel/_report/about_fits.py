@@ -114,8 +114,9 @@ def check(fit: Fit) -> list[Fact]:
     }[check.verdict]
     if check.verdict == "pass" and not check.draws:
         finding = "each of its parts does"
+    finding = fit._solution.check_in_words(check, fit._record.seed) or finding
     facts = [Fact("Check", f": {finding}", check.verdict)]
-    if check.draws:
+    if check.r_hat is not None:
         evidence = f"R-hat {check.r_hat:.3f}, {check.ess_bulk:,.0f} effective draws"
         seed = f", seed {fit._record.seed}" if check.verdict == "fail" else ""
         facts.append(Fact("", f"{evidence}, {counted(check.divergences, 'divergence')}{seed}"))

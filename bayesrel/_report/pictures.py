@@ -79,6 +79,17 @@ def _network_plots(fit: Fit) -> Iterator[_Plot]:
     yield plots.causes, "The causes, ranked by the share of the probability that goes with each."
 
 
+def _limit_plots(fit: Fit) -> Iterator[_Plot]:
+    yield plots.margin, "The margin in plain draws. A rare failure does not show here."
+    tables = fit._tables()
+    if tables["design_points"]:
+        yield plots.sensitivities, "What each variable weighs at the nearest design point."
+    if tables["convergence"]:
+        yield plots.convergence, "The estimate as the sampling went on."
+    if sum(fit._data.totals().values()) == 2:
+        yield plots.boundary, "Where it fails, and the likeliest points at which it does."
+
+
 #: Each family's own plots.
 _PLOTS = {
     "rate": _count_plots,
@@ -88,6 +99,7 @@ _PLOTS = {
     "growth": _growth_plots,
     "claims": _claims_plots,
     "network": _network_plots,
+    "limit-state": _limit_plots,
 }
 _FURTHER = "How the claim would grow with further testing in which nothing fails."
 
@@ -96,7 +108,7 @@ def _own(fit: Fit, alone: bool) -> Iterator[_Plot]:
     yield from _PLOTS[fit.model._kind](fit)
     if fit._adequacy is not None:
         yield plots.rootogram, "Does the model fit? Bars should end within the predicted intervals."
-    if fit.check.draws and fit._solution.source == "exact":
+    if fit.check.r_hat is not None and fit._solution.source == "exact":
         yield plots.check, "The sampler's draws against the exact posterior."
     if alone and _can_test_further(fit):
         yield plots.further_testing, _FURTHER

@@ -13,23 +13,28 @@ from bayesrel.plots._claims import loss_exceedance, shape_by_threshold, survival
 from bayesrel.plots._curves import further_testing, reliability
 from bayesrel.plots._densities import check, prior_posterior
 from bayesrel.plots._growth import cumulative_failures, intensity, u_plot
+from bayesrel.plots._limits import boundary, convergence, margin, sensitivities
 from bayesrel.plots._network import causes, network
 from bayesrel.plots._scatter import groups, population, rootogram, shrinkage
 from bayesrel.plots._several import side_by_side
 
 __all__ = [
+    "boundary",
     "causes",
     "check",
+    "convergence",
     "cumulative_failures",
     "further_testing",
     "groups",
     "intensity",
     "loss_exceedance",
+    "margin",
     "network",
     "population",
     "prior_posterior",
     "reliability",
     "rootogram",
+    "sensitivities",
     "shape_by_threshold",
     "shrinkage",
     "side_by_side",

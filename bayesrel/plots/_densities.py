@@ -169,7 +169,7 @@ def check(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     >>> br.plots.check(fit).get_ylabel()
     'draws'
     """
-    if not isinstance(fit, Fit) or not fit.check.draws or fit._solution.source != "exact":
+    if not isinstance(fit, Fit) or fit.check.r_hat is None or fit._solution.source != "exact":
         raise InputError("fit: this plot needs draws and an exact route. Give one sampled fit.")
     assert fit._trace is not None
     name, draws, exact = fit._solution.checked_draws(fit._trace["posterior"].to_dataset())

@@ -1,0 +1,1 @@
+"""Failure when a margin of uncertain variables falls below zero."""
