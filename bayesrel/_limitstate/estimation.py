@@ -18,8 +18,8 @@ from bayesrel._numerics.proposals import Normal, Proposal, clustered, effective_
 METHODS = ("monte-carlo", "importance-sampling", "subset")
 #: Evaluations, and evaluations times variables, that one estimate may take.
 MAX_EVALUATIONS, _MAX_CELLS = 30_000_000, 400_000_000
-#: Plain Monte Carlo is kept up to this many evaluations, at the default accuracy.
-_PLAIN, _SEARCH, _BATCH_CELLS = 1_000_000, 1_000_000, 500_000
+#: The evaluations up to which plain Monte Carlo is chosen, and in which it looks for a failure.
+_PLAIN, _SEARCH, _BATCH_CELLS = 500_000, 1_000_000, 500_000
 _PARTS, _FEWEST_REPLICATES = 12, 25
 
 #: Gives about so many terms, in two rows: for failure, and for an undefined margin.
@@ -145,10 +145,7 @@ def estimate(
         return plain()
     if method == "auto":
         share = float(_weighted(margin, None, rng)(count)[0].mean())
-        if (
-            share * _PLAIN * effort**2
-            > (1 - share) / 0.02**2 * min(margin.size / 4, 4) * (0.02 / max(cov, 0.02)) ** 2
-        ):
+        if share > 0.1 or share * _PLAIN * effort > 1 / cov**2:
             return plain()
 
     size = count // 2 // 10 * 10
