@@ -11,6 +11,7 @@ import click
 
 from bayesrel._cli import options
 from bayesrel._cli.delivery import carry_out, deliver, with_options
+from bayesrel._cli.examples import examples
 from bayesrel._cli.plan import plan
 from bayesrel._errors import InputError, errors_in
 from bayesrel._inference.fits import Fits, as_list
@@ -202,6 +203,7 @@ def show(file: Path, **given: Any) -> int:
 
 
 commands.add_command(plan)
+commands.add_command(examples)
 
 
 def _refuse(message: str) -> NoReturn:
