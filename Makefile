@@ -4,7 +4,7 @@ UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 INSTALL := "$(UV)" pip install --quiet --python .venv --constraints constraints.txt
 BIN := .venv/bin
 
-.PHONY: run test lint wheel-test benchmark constraints
+.PHONY: run test lint docs notebooks wheel-test benchmark constraints
 
 run: .venv/.installed
 	@$(BIN)/bayesrel run models/pumps.toml
@@ -18,13 +18,19 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+notebooks: .venv/.installed-notebooks
+	$(BIN)/python notebooks/execute.py
+
 # The wheel alone must work away from the checkout.
 wheel-test: .venv/.installed
 	@set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	"$(UV)" build --quiet --wheel --python .venv --out-dir "$$away"; \
 	"$(UV)" venv --quiet --python .venv "$$away/env"; \
 	"$(UV)" pip install --quiet --python "$$away/env" --constraints constraints.txt "$$away"/*.whl; \
-	cp models/pumps.* "$$away"; cd "$$away"; \
+	cd "$$away"; env/bin/bayesrel examples pumps >/dev/null; \
 	test -f env/lib/python*/site-packages/bayesrel/py.typed; \
 	env/bin/bayesrel run pumps.toml --save pumps.nc >/dev/null; \
 	env/bin/bayesrel show pumps.nc --report pumps.html
@@ -36,10 +42,12 @@ benchmark: .venv/.installed-benchmarks
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/losses.py
 	$(BIN)/python benchmarks/trees.py
+	$(BIN)/python benchmarks/limits.py speed
 
 constraints: | $(filter .tools/%,$(UV))
 	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \
-		--no-annotate --group dev --group benchmarks pyproject.toml -o constraints.txt
+		--no-annotate --group dev --group benchmarks --group docs --group notebooks \
+		pyproject.toml -o constraints.txt
 
 # From another folder, where pyenv does not insist on the version in .python-version.
 .tools/bin/uv:

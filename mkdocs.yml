@@ -1,0 +1,60 @@
+site_name: bayesrel
+site_description: Bayesian reliability from few failures
+# Plain .html links, so that site/index.html opens without a server.
+use_directory_urls: false
+
+theme:
+  name: readthedocs
+  highlightjs: false  # It would be fetched from another site.
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_toc_entry: false
+            show_source: false
+
+nav:
+  - Which model fits my data: index.md
+  - Models:
+      - Rates and demands: models.md
+      - Fleets: fleets.md
+      - Defect mixtures: mixtures.md
+      - Reliability growth: growth.md
+      - Claims: claims.md
+      - Event networks: networks.md
+      - Limit states: limit-states.md
+      - Studies: studies.md
+  - Priors:
+      - Choosing priors: priors.md
+      - Comparing priors: comparing.md
+  - Without a fit:
+      - Planning a test: planning.md
+      - Classical bounds: classical.md
+      - Random testing: random-testing.md
+  - Reference:
+      - Command line: command-line.md
+      - Python: python.md
+      - Reports and plots: reports.md
+      - Formats: formats.md
+      - API: api.md
+  - How it works:
+      - The check: check.md
+      - Accuracy and speed: validation.md
+      - Architecture: architecture.md
