@@ -386,3 +386,34 @@ def test_refusals(cli, write, text, parts):
 def test_a_test_that_the_network_cannot_explain_is_flagged():
     tests = [{"event": "lost", "occurred": 55, "trials": 60}]
     assert "prior_data_conflict" in codes(tested(tests=tests).fit(sample=False))
+
+
+@pytest.mark.parametrize(
+    ("prior", "square"),
+    [
+        ("perfect(0.6, otherwise=beta(1, 9))", 0.4 * stats.beta(1, 9).moment(2)),
+        (
+            "mixture([0.99, 0.01], [beta(20, 2e6), beta(20, 200)])",
+            0.99 * stats.beta(20, 2e6).moment(2) + 0.01 * stats.beta(20, 200).moment(2),
+        ),
+    ],
+)
+def test_a_prior_with_a_gap_is_followed_or_refused(prior, square):
+    settings = {"events": {"a": "p", "b": "p"}, "parameters": {"p": prior}}
+    fit = br.EventNetwork("a and b", **settings).fit(seed=1)
+    assert (fit["probability[top]"].mean(), fit.check.verdict) == (approx(square, 2e-3), "pass")
+    network = br.EventNetwork("a", **settings, tests=[{"event": "a", "occurred": 1, "trials": 1e4}])
+    with pytest.raises(br.InputError, match="gap or a point mass"):
+        network.fit(sample=False)
+
+
+def test_the_share_of_a_heavy_tailed_parameter():
+    events = {x: f"lognormal(median=1e-9, error_factor={k})" for x, k in (("a", 30), ("b", 3))}
+    fit = br.EventNetwork("a or b", events=events).fit(importance=True, sample=False)
+    assert fit.table("uncertainty")["variance_share"].tolist() == approx([1, 0], abs=0.02)
+
+
+def test_alpha_factors_must_add_up():
+    group = {"name": "g", "model": "alpha-factor", "members": list("abc"), "factors": [0.05, 0.01]}
+    with pytest.raises(br.InputError, match=r"add up to 0\.06"):
+        br.EventNetwork("a or b or c", events=dict.fromkeys("abc", 0.02), common_cause=[group])

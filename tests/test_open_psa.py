@@ -113,3 +113,10 @@ def test_private_names_belong_to_their_component(write):
 )
 def test_refusals(cli, write, text, parts):
     cli("network", write(text, "tree.xml")).assert_refused("tree.xml", *parts)
+
+
+def test_mixed_units_raise_a_warning(write):
+    event = "<exponential><parameter name='r'/><system-mission-time/></exponential>"
+    rate = "<define-parameter name='r' unit='years-1'><float value='1e-3'/></define-parameter>"
+    fit = br.run(write(tree(A, event, f"<model-data>{rate}</model-data>"), "tree.xml"))
+    assert [warning.code for warning in fit.warnings] == ["mixed_units"]

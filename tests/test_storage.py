@@ -72,12 +72,13 @@ def assert_kept(old, new, accuracy):
         "growth",
         "claims",
         "network",
+        "limit-state",
     ],
 )
 def test_format_1_still_opens(root, name):
     path = root / f"tests/formats/1/{name}.nc"
     # Figures are worked out afresh, to the accuracy of each model's exact route.
-    accuracy = 1e-4 if name in ("fleet", "mixture", "growth", "claims", "network") else 1e-9
+    accuracy = 1e-9 if name in ("rate", "demand-groups", "extended", "compared") else 1e-4
     with xr.open_datatree(path) as tree:
         assert_kept(json.loads(tree.attrs["bayesrel_document"]), br.load(path).to_dict(), accuracy)
 

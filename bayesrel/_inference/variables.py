@@ -1,7 +1,7 @@
 """Uncertain inputs of a formula, each as an increasing function of a standard normal score."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -10,9 +10,11 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
+from bayesrel._inference.check import normal_scores
 from bayesrel._inference.quantity import Certain, Parameter, Quantity
 from bayesrel._numerics.distribution import Distribution, ExactDistribution, invert
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.mixture import Blend
 from bayesrel._numerics.scales import PROBABILITY, RATE
 from bayesrel._numerics.worst_case import PriorSet
 from bayesrel._text import quoted
@@ -28,6 +30,8 @@ STRETCH = 6.0
 #: How far out they reach, and how many there are: for quick quantiles, and for slow ones.
 _FINE, _COARSE = (37.0, 641), (7.5, 41)
 _FLOOR = -740.0
+#: The most, in normal scores, by which a spline may miss a mixture.
+_SMOOTH = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,31 @@ class Spline:
         return floats(a + t * (b + t * (c + t * d)))
 
 
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A mixture with a gap or a point mass, which no smooth curve follows.
+
+    Each component gets a band of the scores to itself, so this is not an increasing function.
+    """
+
+    weights: Floats
+    lines: "Sequence[Spline | Pieces]"
+
+    def __call__(self, z: Floats) -> Floats:
+        below, above = np.cumsum(self.weights) - self.weights, np.cumsum(self.weights[::-1])[::-1]
+        lower, upper, found = special.ndtr(z), special.ndtr(-z), np.empty(np.shape(z))
+        bands = np.where(z < 0, np.searchsorted(below, lower), np.searchsorted(-above, -upper)) - 1
+        for band, (weight, line) in enumerate(zip(self.weights, self.lines, strict=True)):
+            inside, rest = np.maximum(bands, 0) == band, above[band + 1 :].max(initial=0)
+            from_top = np.clip((upper[inside] - rest) / weight, 1e-300, 1)
+            from_foot = np.clip((lower[inside] - below[band]) / weight, 1e-300, 1)
+            scores = np.where(
+                from_top < from_foot, -special.ndtri(from_top), special.ndtri(from_foot)
+            )
+            found[inside] = line(np.clip(scores, -37, 37))
+        return found
+
+
 class Variable(Quantity):
     """On its line it is `location + scale * score`, unless it has a spline."""
 
@@ -65,7 +94,7 @@ class Variable(Quantity):
     def __init__(
         self,
         link: Link,
-        line: Spline | tuple[float, float],
+        line: Spline | Pieces | tuple[float, float],
         known: Quantity | None = None,
         moments: tuple[float, float] | None = None,
         warnings: tuple[Notice, ...] = (),
@@ -79,10 +108,10 @@ class Variable(Quantity):
 
     @property
     def is_normal(self) -> bool:
-        return self.link == "identity" and not isinstance(self.line, Spline)
+        return self.link == "identity" and isinstance(self.line, tuple)
 
     def _on_line(self, z: Floats) -> Floats:
-        return self.line(z) if isinstance(self.line, Spline) else self.line[0] + self.line[1] * z
+        return self.line[0] + self.line[1] * z if isinstance(self.line, tuple) else self.line(z)
 
     @np.errstate(over="ignore")
     def at(self, z: Floats) -> Floats:
@@ -94,6 +123,14 @@ class Variable(Quantity):
     def complement_at(self, z: Floats) -> Floats:
         return floats(special.expit(-self._on_line(z))) if self.link == "expit" else 1 - self.at(z)
 
+    def smooth_line(self, place: str, use: str) -> Spline | tuple[float, float]:
+        if isinstance(self.line, Pieces):
+            raise InputError(
+                f"{place}: its distribution has a gap or a point mass, which {use} cannot cross. "
+                "Give it one density, or put its evidence in its own counts."
+            )
+        return self.line
+
     def score_of(self, x: Floats) -> Floats:
         return np.clip(invert(lambda z: self.at(np.clip(z, -40, 40)) > x, x.shape), -40, 40)
 
@@ -103,7 +140,7 @@ class Variable(Quantity):
         return z, special.softmax(-(z**2) / 2)
 
     def mean_complement(self) -> float:
-        if self.link != "expit":
+        if self.link != "expit" or self.quantity.mean() < 0.99:
             return 1 - self.quantity.mean()
         return float(self._grid[1] @ self.complement_at(self._grid[0]))
 
@@ -129,11 +166,24 @@ def _by_tail(quantile: Callable[[Floats, bool], Floats]) -> Callable[[Floats], F
     return at_scores
 
 
-def _of_distribution(own: Distribution, known: Quantity, warnings: list[Notice]) -> Variable:
+def _line_of(own: Distribution) -> Spline | Pieces:
     at_scores = _by_tail(own.quantile)
     knots = _FINE if isinstance(own, ExactDistribution) else _COARSE
     line = Spline.through(lambda z: np.clip(at_scores(z), 2 * _FLOOR, -2 * _FLOOR), knots)
-    return Variable("exp" if own.scale is RATE else "expit", line, known, None, tuple(warnings))
+    if not isinstance(own, Blend):
+        return line
+    # Between the knots, the spline must still land where the mixture has that probability.
+    z = np.linspace(-6, 6, knots[1] + 60)
+    missed = np.abs(normal_scores(*own.tails(line(z))) - z).max()
+    if not own.atoms and missed < _SMOOTH:
+        return line
+    kept = np.flatnonzero(own.weights > 1e-300)
+    return Pieces(own.weights[kept], [_line_of(own.components[index]) for index in kept])
+
+
+def _of_distribution(own: Distribution, known: Quantity, warnings: list[Notice]) -> Variable:
+    link: Link = "exp" if own.scale is RATE else "expit"
+    return Variable(link, _line_of(own), known, None, tuple(warnings))
 
 
 @np.errstate(divide="ignore")
@@ -144,6 +194,11 @@ def of_quantity(quantity: Quantity) -> Variable:
     at_scores = _by_tail(quantity._quantile)
     line = Spline.through(lambda z: np.clip(np.log(at_scores(z)), _FLOOR, -_FLOOR), _COARSE)
     return Variable("exp", line, quantity)
+
+
+def inverse_root(own: Variable) -> Variable:
+    """One over the root of a positive variable: a standard deviation, from a precision."""
+    return Variable("exp", Spline.through(lambda z: -own._on_line(-z) / 2, _FINE))
 
 
 def constant(value: float) -> Variable:

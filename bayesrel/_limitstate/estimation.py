@@ -105,7 +105,7 @@ def _proposal(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Proposal, Floats]:
-    """A part for each cluster of failures and each design point, and its log weights on trial.
+    """A part for each cluster of failures and each design point, and log weights on trial.
 
     No part is narrower than the variables themselves, which keeps the weights' variance finite.
     """

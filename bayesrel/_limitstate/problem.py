@@ -244,7 +244,12 @@ class Problem:
         index = own.terms[0] / np.linalg.norm(own.terms[1:], axis=0)
         return floats(np.broadcast_to(index, len(scores))) if np.isfinite(index).all() else None
 
+    @np.errstate(all="ignore")
+    def located(self, z: Floats) -> dict[str, float]:
+        values = self.values_at(z[None])
+        shown = (self.stated[name].shown.items() for name in self.random)
+        values |= {name: evaluate(formula, values) for own in shown for name, formula in own}
+        return {name: float(values[name][0]) for name in self.names}
+
     def describe_point(self, z: Floats) -> str:
-        with np.errstate(all="ignore"):
-            values = self.values_at(z[None])
-        return ", ".join(f"{name} = {number(float(values[name][0]), 4)}" for name in self.names[:8])
+        return ", ".join(f"{k} = {number(x, 4)}" for k, x in list(self.located(z).items())[:8])

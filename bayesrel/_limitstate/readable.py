@@ -13,7 +13,7 @@ from bayesrel._text import quoted
 
 
 def _at(variable: Variable, z: Any) -> Any:
-    if isinstance(line := variable.line, Spline):
+    if isinstance(line := variable.smooth_line("build", "a PyMC model"), Spline):
         gaps = len(line.cubics)
         place = pt.clip((pt.arcsinh(z / STRETCH) / line.reach + 1) * (gaps / 2), 0, gaps)
         index = pt.minimum(pt.floor(place), gaps - 1).astype("int64")

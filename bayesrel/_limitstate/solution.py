@@ -145,8 +145,7 @@ class LimitSolution(Solution):
         )
 
     def located(self, point: DesignPoint) -> dict[str, float]:
-        values = self.problem.values_at(point.z[None])
-        return {name: float(values[name][0]) for name in self.problem.names}
+        return self.problem.located(point.z)
 
     def values(self, questions: Questions) -> dict[str, float | None]:
         nearest, probability = self.nearest, self.probability
@@ -244,7 +243,7 @@ class LimitSolution(Solution):
 
     def method_in_words(self) -> str:
         evaluations = counted(self.outcome.get("evaluations", 0), "evaluation")
-        return _WORDS[self.route] + f", with {evaluations}" * (self.source == "sampled")
+        return _WORDS[self.route] + (f", with {evaluations}" if self.source == "sampled" else "")
 
     def check_in_words(self, check: Check, seed: int) -> str | None:
         if not self.outcome:

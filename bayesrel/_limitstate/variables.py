@@ -12,7 +12,7 @@ from scipy import special
 from bayesrel._errors import InputError
 from bayesrel._expressions.formulas import Formula, names_in, parse_arguments
 from bayesrel._expressions.syntax import Names
-from bayesrel._inference.variables import Variable, constant, of_prior
+from bayesrel._inference.variables import Variable, constant, inverse_root, of_prior
 from bayesrel._tables import read_table
 from bayesrel._tables.cells import one_or_many
 from bayesrel._text import listed, quoted
@@ -37,6 +37,8 @@ class Stated:
     positive: Mapping[str, Formula] = field(default_factory=dict)
     #: The parameters that its measurements bring.
     learned: Mapping[str, Variable] = field(default_factory=dict)
+    #: The values of those that are held as a score.
+    shown: Mapping[str, Formula] = field(default_factory=dict)
 
 
 def plain(given: Any) -> Variable:
@@ -59,6 +61,7 @@ def stated(name: str, given: Any, parameters: Names) -> Stated:
 
 
 def _parametric(family: str, given: dict[str, Formula]) -> Stated:
+    formula: Formula
     standard, positive = of_prior(normal(mean=0, sd=1)), dict(given)
     match family, sorted(given):
         case "normal" | "gumbel", ["mean", "sd"]:
@@ -124,12 +127,10 @@ def _measured(name: str, given: Mapping[str, Any]) -> Stated:
             "more, or a distribution whose parameters have priors."
         )
     count, squares = len(values), float(((values - values.mean()) ** 2).sum())
-    centre, precision = f"{name}_mean_score", f"{name}_precision"
-    learned = {
-        centre: of_prior(normal(mean=0, sd=1)),
-        precision: of_prior(gamma((count - 1) / 2, squares / 2)),
-    }
-    offset = ("/", ("+", OWN, ("/", centre, math.sqrt(count))), ("sqrt", precision))
-    line = ("+", float(values.mean()), offset)
+    centre, spread = f"{name}.mean", f"{name}.sd"
+    standard, precision = of_prior(normal(mean=0, sd=1)), gamma((count - 1) / 2, squares / 2)
+    learned = {centre: standard, spread: inverse_root(of_prior(precision))}
+    mean = ("+", float(values.mean()), ("/", ("*", centre, spread), math.sqrt(count)))
+    line = ("+", mean, ("*", spread, OWN))
     formula = ("exp", line) if family == "lognormal" else line
-    return Stated(of_prior(normal(mean=0, sd=1)), formula, {}, learned)
+    return Stated(standard, formula, {}, learned, {centre: mean})

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, Notice
 from bayesrel._files import check_destination
 from bayesrel._inference import options
 from bayesrel._inference.analysis import Analysis
@@ -39,6 +39,8 @@ class Job:
     json: bool = False
     #: How messages write an option's name.
     option_style: str = "--{}"
+    #: What reading the file gave rise to.
+    warnings: tuple[Notice, ...] = ()
     #: The model file, if there is one.
     origin: Path | None = None
 

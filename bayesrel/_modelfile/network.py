@@ -1,6 +1,7 @@
 """A network's job: first the models that its parameters come from, then the network."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +26,10 @@ _KINDS = (*FAMILIES, "limit-state")
 
 
 class _Parts:
-    """Tables that say the same are one fit, so that its quantities keep their dependence."""
+    """Tables that fit one file in one way are one fit, whose quantities keep their dependence.
+
+    Counts that are written out are each a component's own, even if another has the same.
+    """
 
     def __init__(self, job: Job) -> None:
         assert job.origin is not None
@@ -42,7 +46,13 @@ class _Parts:
             unit = content.pop("unit") if isinstance(content.get("unit"), str | int) else None
             if kind and not content.keys() & {"file", "fit"}:
                 content.setdefault("kind", kind)
-            if (key := json.dumps(content, sort_keys=True, default=str)) not in self._fits:
+            files = {
+                key: os.path.realpath(self._origin.parent / own)
+                for key in ("data", "table", "file", "fit")
+                if isinstance(own := content.get(key), str) and "\0" not in own
+            }
+            key = json.dumps(content | files, sort_keys=True, default=str) if files else place
+            if key not in self._fits:
                 self._fits[key] = self._fitted(content)
             fit = self._fits[key]
             if unit is not None:
@@ -102,6 +112,6 @@ def execute_network(job: Job) -> Fit | Fits:
         }
     mission = job.mission[0] if job.mission else None
     models = [EventNetwork(**settings, mission=mission, prior=x) for x in job.priors]
-    record = replace(job, mission=()).record(models[0])
+    record = replace(replace(job, mission=()).record(models[0]), warnings=job.warnings)
     fits = [model._fit(asked, record) for model in models]
     return fits[0] if len(fits) == 1 else Fits(fits)

@@ -76,8 +76,9 @@ def read_job(path: Path, kind: str | None = None) -> Job:
     """`kind` is what the file must be, if a command says so."""
     if path.suffix.lower() in (".xml", ".opsa", ".mef") and kind in (None, "network"):
         with errors_in(path):
-            settings, is_timed = read_mef(path)
-        return Job("network", settings=settings, mission=[DEFAULT_MISSION] * is_timed, origin=path)
+            settings, is_timed, warnings = read_mef(path)
+        mission = [DEFAULT_MISSION] * is_timed
+        return Job("network", settings=settings, mission=mission, warnings=warnings, origin=path)
     text, _ = read_text(path, MAX_MEGABYTES, "a TOML model file")
     with errors_in(path):
         content = _parsed(text.replace("\r\n", "\n").replace("\r", "\n"))

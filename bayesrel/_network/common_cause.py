@@ -47,6 +47,16 @@ class Group:
         if not least <= count <= most:
             wanted = str(least) if least == most else f"{least} to {most}"
             raise InputError(f"it has {count} factors. For {size} members, give {wanted}.")
+        constants = [factor for factor in self.factors if isinstance(factor, float)]
+        if (
+            self.model == "alpha-factor"
+            and len(constants) == count
+            and abs(sum(constants) - 1) > 0.01
+        ):
+            raise InputError(
+                f"its alpha factors add up to {sum(constants):.4g}. Give all of them, from "
+                "alpha_1, so that they add up to 1."
+            )
         if sum(math.comb(size, k) for k in self._shares()) > MAX_EVENTS + size:
             raise InputError(
                 f"it would need more than the limit of {MAX_EVENTS:,} events. Use beta-factor."

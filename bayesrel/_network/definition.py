@@ -1,7 +1,7 @@
 """A network as it was stated, checked and parsed."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from bayesrel._errors import InputError, errors_in
@@ -18,6 +18,7 @@ from bayesrel._network.requirements import Requirement
 from bayesrel._tables.cells import one_or_many
 from bayesrel._text import listed, quoted, suggestion
 from bayesrel.priors import Prior
+from bayesrel.priors._prior import NAMED
 
 MAX_NAMES, MAX_TOPS = 200_000, 1_000
 #: Names that the draws of a fit use for something else.
@@ -147,8 +148,10 @@ class Definition:
             if "probability" in given:
                 stated.insert(0, self._number("probability", name, given["probability"]))
             if len(set(stated)) != 1:
-                cause = "its members' probabilities differ" if stated else "it has no probability"
-                raise InputError(f"{cause}. Give one for all members, as 'probability'.")
+                cause = (
+                    "its members do not name one probability" if stated else "it has no probability"
+                )
+                raise InputError(f"{cause}. Give one number or parameter for all.")
             factors = [
                 self._number("factors", f"{name}_factor_{k}", factor)
                 for k, factor in enumerate(one_or_many(given["factors"]), 1)
@@ -228,21 +231,38 @@ class Definition:
         return tops
 
     def replace_priors(self, priors: Mapping[str, Prior]) -> None:
-        """A fitted parameter's model is fitted again, for all the parameters that it gives."""
+        """A name is a parameter's, or else that of a parameter within one part, such as `alpha`."""
         for name, prior in priors.items():
             if (own := self.parameters.get(name)) is None:
-                raise InputError(
-                    f"there is no parameter {quoted(name)}.{suggestion(name, self.parameters)} "
-                    f"Choose from {listed(self.parameters)}."
-                )
-            if not isinstance(own, Fitted):
+                self._refitted(*self._part_with(name, prior))
+            elif isinstance(own, Fitted):
+                with errors_in(name):
+                    self._refitted(own.fit, own.fit._under(prior))
+            else:
                 self.parameters[name] = prior
-                continue
-            with errors_in(name):
-                fit = own.fit._under(prior)
-                for key, other in self.parameters.items():
-                    if isinstance(other, Fitted) and other.fit is own.fit:
-                        self.parameters[key] = Fitted.of(fit, other.name)
+
+    def _part_with(self, name: str, prior: Prior) -> tuple[Fit, Fit]:
+        holders = {
+            key: fit
+            for key, fit in self.parts.items()
+            if name in fit and name != fit._solution.scale.name
+        }
+        if len(holders) != 1:
+            cause = f"the parts {listed(holders)} each have a" if holders else "there is no"
+            raise InputError(
+                f"{cause} parameter {quoted(name)}.{suggestion(name, self.parameters)} Choose from "
+                f"{listed(self.parameters)}, or change the part's own prior."
+            )
+        (fit,) = holders.values()
+        earlier = fit.model.prior.parameters if fit.model.prior.name == NAMED else {}
+        return fit, fit._under({**earlier, name: prior})
+
+    def _refitted(self, old: Fit, new: Fit) -> None:
+        for key, own in self.parameters.items():
+            if isinstance(own, Fitted) and own.fit is old:
+                self.parameters[key] = Fitted.of(new, own.name)
+        if self.loss and self.loss.claims is old:
+            self.loss = replace(self.loss, claims=new)
 
     @property
     def parts(self) -> dict[str, Fit]:

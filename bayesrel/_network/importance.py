@@ -64,10 +64,12 @@ def variance_shares(posterior: Posterior, values: Floats, names: list[str]) -> l
     weights = posterior.points.weights
     offsets = values - weights @ values
     offsets /= np.abs(offsets).max() or 1
+    # Bins by rank, which narrow towards the ends, where the variance of a rare event is.
+    ends = np.geomspace(1, len(values) / 8, _BINS)
+    edges = np.unique(np.r_[ends, np.linspace(0, len(values), _BINS), len(values) - ends].round())
     rows = []
     for name in names if (variance := weights @ offsets**2) else ():
-        # Bins of equal count, and so of little weight in the tails, where the variance is.
-        bins = np.argsort(np.argsort(posterior.values[name])) * _BINS // len(values)
+        bins = np.searchsorted(edges, np.argsort(np.argsort(posterior.values[name])), "right")
         masses, sums = np.bincount(bins, weights), np.bincount(bins, weights * offsets)
         share = float((sums[masses > 0] ** 2 / masses[masses > 0]).sum() / variance)
         rows.append({"parameter": name, "variance_share": share})

@@ -38,13 +38,14 @@ class Inputs:
             derived["mission"] = mission
         self.uncertain: dict[str, Variable] = {}
         #: A parameter that is the same quantity of the same fit as an earlier one is that one.
+        self.twins: dict[str, str] = {}
         first: dict[Source, str] = {}
         as_they_are = {x for x in self.formulas if isinstance(x, str)}
         for name, own in sources.items():
             if isinstance(own, Parsed) or name in derived:
                 continue
             if isinstance(own, Fitted) and first.setdefault(own, name) != name:
-                derived[name] = first[own]
+                derived[name] = self.twins[name] = first[own]
                 continue
             with errors_in(f"parameters.{name}"):
                 variable = (

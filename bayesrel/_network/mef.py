@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from bayesrel import priors
-from bayesrel._errors import InputError, errors_in
+from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._expressions.evaluation import evaluate
 from bayesrel._expressions.formulas import MAX_DEPTH, Formula, at_least, names_in
 from bayesrel._network.parameters import Parsed
-from bayesrel._text import quoted
+from bayesrel._text import listed, quoted
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -373,7 +373,17 @@ _DEVIATES: dict[str, Any] = {
 }
 
 
-def read_mef(path: Path) -> tuple[dict[str, Any], bool]:
-    """The arguments, and whether they use the mission time."""
+def read_mef(path: Path) -> tuple[dict[str, Any], bool, tuple[Notice, ...]]:
+    """The arguments, whether they use the mission time, and any warning."""
     root = _root(path)
-    return _Reader(root).arguments(), root.find(".//system-mission-time") is not None
+    is_timed = root.find(".//system-mission-time") is not None
+    units = {element.get("unit", "").removesuffix("-1") for element in root.iter()}
+    clocks = sorted(units & {"hours", "years", "fit"} | ({"hours"} if is_timed else set()))
+    message = (
+        f"The file mixes the units {listed(clocks)}, and none is converted. Check its formulas."
+    )
+    return (
+        _Reader(root).arguments(),
+        is_timed,
+        (Notice("mixed_units", message),) * (len(clocks) > 1),
+    )

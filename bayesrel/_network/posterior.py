@@ -57,6 +57,8 @@ class Posterior:
         self._diagrams = [circuit.diagram(x) for x in (*asked, *([loss.event] if loss else []))]
         self._diagrams += [circuit.diagram(given)] if given is not None else []
         self.tested = self._with_kin(inputs.roots_of(diagram for _, diagram in self.tests))
+        for name in self.tested:
+            inputs.uncertain[name].smooth_line(f"parameters.{name}", "the update from tests")
         others = inputs.roots_of(self._diagrams) + inputs.roots([loss.demands] if loss else [])
         others += inputs.roots(inputs.derived.values())
         #: The parameters that the points cover.

@@ -39,10 +39,13 @@ class Requirement:
     def to_json(self) -> dict[str, Any]:
         return {"quantity": self.quantity, self.side: self.bound, "confidence": self.confidence}
 
-    def verdict(self, subject: Quantity | float, noise: float) -> tuple[dict[str, Any], str]:
+    def verdict(
+        self, subject: Quantity | float, noise: float, given: str | None
+    ) -> tuple[dict[str, Any], str]:
         """A row and a sentence. `noise` is one over the root of the effective number of points."""
         is_upper, met = self.side == "at_most", None
         text = f"{self.quantity} {'<=' if is_upper else '>='} {number(self.bound)}"
+        text += f", given {given}," if given else ""
         if not isinstance(subject, Quantity):
             met = subject <= self.bound if is_upper else subject >= self.bound
             reached, finding = subject, f"it is {figure(subject)}"
@@ -60,5 +63,10 @@ class Requirement:
             shown = figure(chance[0]) if 0 in chance else probability(*chance)
             reached, finding = chance.probability, f"the confidence is {shown}"
         word = {True: "met", False: "not met", None: "too close to call"}[met]
-        row = {**self.to_json(), "reached": reached, "met": met}
-        return row, f"The requirement ({text}) is {word}: {finding}."
+        row = {
+            **self.to_json(),
+            "reached": reached,
+            "met": met,
+            **({"given": given} if given else {}),
+        }
+        return row, f"The requirement ({text.removesuffix(',')}) is {word}: {finding}."

@@ -32,6 +32,8 @@ from bayesrel._text import counted, in_name, listed, number, quoted
 if TYPE_CHECKING:
     import xarray as xr
 
+#: A part's warnings that the whole says for itself, or that do not bear on it.
+_NOT_CARRIED = ("check_failed", "not_sampled", "form_disagrees")
 _LEFT_OUT = "has no exact route here. Fit without --exact."
 
 
@@ -59,9 +61,10 @@ class NetworkSolution(Solution):
         #: Whether anything that needs the points may be reported.
         self.has_points = may_sample or self.source == "exact"
         if posterior.tested and not self.has_points:
+            count = counted(len(posterior.names), "parameter")
             raise InputError(
-                f"exact: the tests bear on {counted(len(posterior.tested), 'parameter')} of "
-                f"{len(posterior.names)}, and quadrature cannot reach that posterior. Leave it out."
+                f"exact: with tests, quadrature cannot reach the posterior of these {count}: they "
+                "are too many, too closely tied, or not exact themselves. Fit without --exact."
             )
         self.causes = Causes(posterior, self.first, self.has_points and bool(posterior.names))
         self.loss = None
@@ -213,7 +216,8 @@ class NetworkSolution(Solution):
                 if isinstance(subject, Certain) and requirement.confidence is None:
                     subject = subject.mean()
                 is_noisy = isinstance(subject, Quantity) and subject.source == "sampled"
-                found.append(requirement.verdict(subject, self._noise() if is_noisy else 0))
+                given = self.asked.given if name.startswith(("probability[", "point")) else None
+                found.append(requirement.verdict(subject, self._noise() if is_noisy else 0, given))
         return found
 
     def _noise(self) -> float:
@@ -322,8 +326,14 @@ class NetworkSolution(Solution):
     def warnings(self, questions: Questions) -> list[Notice]:
         found = self.posterior.conflicts() + (self.loss.warnings() if self.loss else [])
         for name, part in self.fitted_parts.items():
-            own = (x for x in part.warnings if x.code not in ("check_failed", "not_sampled"))
+            own = (x for x in part.warnings if x.code not in _NOT_CARRIED)
             found += [Notice(x.code, f"Part {quoted(name)}: {x.message}") for x in own]
+        for family in self.posterior.kin if self.has_points else ():
+            message = (
+                f"{listed(family)} come from one fit, and are joined by a normal copula with the "
+                "correlation of its draws. Their joint tail can be off by some tens of percent."
+            )
+            found.append(Notice("copula", message))
         if not self.has_points:
             missing = [
                 f"probability[{name}]" for name in self.definition.top if not self.pair(name)
@@ -355,12 +365,11 @@ class NetworkSolution(Solution):
                 "parameters' values. All other figures are from before it."
             )
             notes.append(Notice("given_scope", message))
-        for family in posterior.kin if self.has_points else ():
+        for name, first in posterior.inputs.twins.items():
             message = (
-                f"{listed(family)} come from one fit. They keep their own posteriors, joined by a "
-                "normal copula with the correlation of its draws."
+                f"{quoted(name)} and {quoted(first)} are one quantity of one fit, and one draw."
             )
-            notes.append(Notice("copula", message))
+            notes.append(Notice("shared_draw", message))
         return notes
 
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:

@@ -62,7 +62,7 @@ class Tape:
         return rules[name]()
 
     def _variable(self, name: str, variable: Variable, z: Slot) -> Values:
-        if isinstance(line := variable.line, Spline):
+        if isinstance(line := variable.smooth_line(f"parameters.{name}", "NUTS"), Spline):
             u = self._added("spline", z, len(self._tables))
             self._tables += [line.reach, len(line.cubics), *line.cubics.ravel().tolist()]
         else:

@@ -37,14 +37,17 @@ def blocks(comparison: Comparison) -> list[Title | Grid | Facts]:
     for claim in comparison.claims:
         verdicts = [_VERDICTS[holds] for holds in comparison.verdicts(claim)]
         rows.append([f"Claim: {claim.name} >= {number(claim.required, 15)}", *verdicts])
-    rows += [["Check", *(fit.check.verdict for fit in fits)], ["The prior's part"]]
-    for measures in zip(*comparison.measures, strict=True):
-        if any(measure.value is not None for measure in measures):
-            rows.append([measures[0].label, *map(_measure, measures)])
+    rows.append(["Check", *(fit.check.verdict for fit in fits)])
+    parts = [
+        [measures[0].label, *map(_measure, measures)]
+        for measures in zip(*comparison.measures, strict=True)
+        if any(measure.value is not None for measure in measures)
+    ]
+    rows += [["The prior's part"], *parts] if parts else []
     facts = []
     for index, fit in enumerate(fits, 1):
         facts.append(Fact(f"Prior {index}", about_fits.prior_of(fit)))
-        facts.append(Fact("", f"posterior {about_fits.posterior(fit)}"))
+        facts.append(Fact("", "posterior " * fit.model._has_rows + about_fits.posterior(fit)))
     return [
         about_fits.title(fits[0]),
         Grid(rows, folds=True),

@@ -99,7 +99,7 @@ class Claims(Data):
                 f"{self.place}: no claim is above the threshold, {number(self.threshold)}. Lower "
                 "it, and check that it is in the costs' unit."
             )
-        if self.given_years and self.span and self.given_years < self.span[1] - self.span[0] - 1:
+        if self.given_years and self.span and self.given_years <= self.span[1] - self.span[0] - 1:
             raise InputError(
                 f"years: {number(self.given_years)} is too few for claims from {self.span[0]:.0f} "
                 f"to {self.span[1]:.0f}. Give the whole time observed, or leave it out."

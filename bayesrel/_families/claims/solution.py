@@ -239,7 +239,7 @@ class ClaimsSolution(Solution):
                 allowed if chance.probability or not self.shape.bounds[0] >= 0 else "or near it"
             )
             message = (
-                f"The mean payment is infinite, and with it the mean loss and TVaR: the posterior "
+                f"The mean payment is infinite, and with it any mean loss and TVaR: the posterior "
                 f"allows a shape of at most 1, {allowed}. Give a --limit, or quote quantiles."
             )
             found.append(Notice("infinite_mean", message))
