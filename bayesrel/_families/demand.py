@@ -29,7 +29,7 @@ def checked_demands(table: Table) -> tuple[Floats, Floats]:
 
 
 class FailureOnDemand(CountModel):
-    """A probability of failure on demand, learnt from failures in independent demands::
+    """A probability of failure on demand, learnt from failures in independent demands:
 
         probability ~ prior
         failures ~ Binomial(demands, probability)

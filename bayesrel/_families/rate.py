@@ -26,7 +26,7 @@ def checked_exposure(table: Table) -> tuple[Floats, Floats]:
 
 
 class FailureRate(CountModel):
-    """A constant failure rate, learnt from failures in operating time::
+    """A constant failure rate, learnt from failures in operating time:
 
         rate ~ prior
         failures ~ Poisson(rate * exposure)

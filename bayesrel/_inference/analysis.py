@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from bayesrel._errors import Notice
+from bayesrel._errors import InputError, Notice
 from bayesrel._inference import options
 from bayesrel._inference.adequacy import Adequacy
 from bayesrel._inference.claims import Claim
 from bayesrel._inference.family import Data, Groups, Measure, TippingPoint
 from bayesrel._inference.options import Questions
 from bayesrel._inference.record import Record
+from bayesrel._numerics.scales import PROBABILITY
 from bayesrel.priors import Prior, jeffreys
 from bayesrel.priors._parse import as_prior
 
@@ -79,8 +80,8 @@ class Analysis[D: Data](ABC):
     def _statement(self, data: D | None) -> tuple[str, list[str]]:
         """The model in words, and its lines of symbols."""
 
-    @abstractmethod
-    def _prior_warnings(self, data: D | None) -> list[Notice]: ...
+    def _prior_warnings(self, data: D | None) -> list[Notice]:
+        return []
 
     def _prior_notes(self) -> list[Notice]:
         return []
@@ -96,16 +97,21 @@ class Analysis[D: Data](ABC):
         """The test of whether the model fits a table with two or more rows."""
         return None
 
-    @abstractmethod
     def _derived_groups(
         self, data: D, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
     ) -> Groups:
         """ArviZ's groups that follow from the draws; those with a value for each row if asked."""
+        return {}
 
-    @abstractmethod
     def _missions_and_targets(
         self, mission: Any, target: Any
-    ) -> tuple[tuple[float, ...], tuple[float, ...]]: ...
+    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Unless a model says otherwise, its answer is one probability."""
+        if options.checked_numbers("mission", mission):
+            raise InputError(
+                f"mission: a {self._kind} fit cannot be asked about one. Leave it out."
+            )
+        return (), options.missions_and_targets(PROBABILITY, None, target)[1]
 
     def _questions(
         self, mission: Any, target: Any, level: float, confidence: Any, reliability: Any

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import Notice
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, normal_scores
 from bayesrel._text import counted, number
 
 if TYPE_CHECKING:
@@ -161,11 +161,6 @@ def compare(parameters: Mapping[str, Tails], trace: "xr.DataTree") -> Check:
         distance=max(_kolmogorov_distance(below) for below, _ in parameters.values()),
         detectable_shift=float(critical + special.ndtri(0.95)) / math.sqrt(effective),
     )
-
-
-def normal_scores(below: Floats, above: Floats) -> Floats:
-    size = -special.ndtri(np.clip(np.nan_to_num(np.minimum(below, above)), 1e-300, 0.5))
-    return floats(np.where(below < above, -size, size))
 
 
 def _tests(scores: Floats, below: Floats, above: Floats) -> list[tuple[str, float, str]]:

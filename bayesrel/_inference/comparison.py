@@ -103,7 +103,8 @@ class Comparison:
         return f"{start} fails under {joined(failing)}."
 
     def conclusions(self, named: bool = False) -> list[str]:
-        name = self.fits[0]._name
+        first = self.fits[0]
+        name = first.group if first._solution.standings() else first._name
         prefix = f"{name}: " if named and name else ""
         required = [
             f"Under {fit.model._prior_name}: {sentence}" if len(self.fits) > 1 else sentence

@@ -23,6 +23,18 @@ if TYPE_CHECKING:
 type Groups = dict[str, xr.Dataset]
 
 
+def group_of_rows(
+    name: str, dimension: str, values: np.ndarray, like: "xr.Dataset | None" = None
+) -> "xr.Dataset":
+    """For ArviZ: a value for each row and, if `like` is given, for each of its draws."""
+    import xarray as xr
+
+    leading = {} if like is None else {key: like[key] for key in ("chain", "draw")}
+    coords = {**leading, dimension: range(1, values.shape[-1] + 1)}
+    array = xr.DataArray(values.reshape(*map(len, leading.values()), -1), coords, list(coords))
+    return xr.Dataset({name: array}, attrs={"sample_dims": list(leading)} if leading else {})
+
+
 class Data(ABC):
     """A family's observations, checked."""
 

@@ -205,6 +205,9 @@ class Fit:
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} to {self._data.describe()}; check: {self.check.verdict}>"
 
+    def __str__(self) -> str:
+        return display.render("text", self)
+
     def _repr_html_(self) -> str:
         return display.render("html", self)
 

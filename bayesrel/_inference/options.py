@@ -7,8 +7,9 @@ from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._inference.claims import Claim
+from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._tables.cells import CellError, one_or_many, to_amount, to_count
-from bayesrel._text import in_name, quoted
+from bayesrel._text import in_name, number, quoted
 
 DEFAULT_LEVEL = 0.9
 DEFAULT_DRAWS = 4_000
@@ -51,6 +52,25 @@ def checked_numbers(name: str, values: Any, whole: bool = False) -> tuple[float,
     if len(checked) > MAX_QUESTIONS:
         raise InputError(f"{name}: there are more than the limit of {MAX_QUESTIONS:,}. Give fewer.")
     return tuple(checked.values())
+
+
+def checked_mission(scale: Scale, mission: object) -> float:
+    return checked_number("mission", mission, whole=scale is not RATE)
+
+
+def checked_target(scale: Scale, target: object) -> float:
+    value = checked_number("target", target)
+    if scale is not RATE and value > 1:
+        raise InputError(f"target: {number(value)} is not a probability. Give one from 0 to 1.")
+    return value
+
+
+def missions_and_targets(
+    scale: Scale, mission: Any, target: Any
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    missions = checked_numbers("mission", mission, whole=scale is not RATE)
+    targets = checked_numbers("target", target)
+    return missions, tuple(checked_target(scale, x) for x in targets)
 
 
 def checked_level(level: object, name: str = "level") -> float:

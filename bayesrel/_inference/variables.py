@@ -10,10 +10,9 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._inference.check import normal_scores
 from bayesrel._inference.quantity import Certain, Parameter, Quantity
 from bayesrel._numerics.distribution import Distribution, ExactDistribution, invert
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.mixture import Blend
 from bayesrel._numerics.scales import PROBABILITY, RATE
 from bayesrel._numerics.worst_case import PriorSet

@@ -85,7 +85,7 @@ def _weighted(margin: Margin, proposal: Proposal | None, rng: np.random.Generato
 
 
 def _far_failures(margin: Margin, count: int, rng: np.random.Generator) -> Floats:
-    """Regions that the margin's slope does not lead to: found by a wide scan, and walked inwards."""
+    """Regions that the margin's slope does not lead to: found by a wide scan, then walked in."""
     scales = np.geomspace(1.2, 1.2 + 6 / math.sqrt(margin.size), count)[:, None]
     z = rng.standard_normal((count, margin.size)) * scales
     z, values = z[(found := margin(z)) < 0], found[found < 0]

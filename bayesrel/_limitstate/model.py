@@ -5,11 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice, errors_in
-from bayesrel._families.counts.solution import checked_target
 from bayesrel._inference import options
 from bayesrel._inference.analysis import Analysis
 from bayesrel._inference.family import Data, Groups
@@ -21,7 +19,6 @@ from bayesrel._limitstate.outcome import Sampler
 from bayesrel._limitstate.problem import Problem
 from bayesrel._limitstate.solution import APPROXIMATIONS, LimitSolution
 from bayesrel._limitstate.variables import measurements
-from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._text import counted, listed, number, quoted, suggestion
 from bayesrel.priors import Prior
 from bayesrel.priors._named import by_parameter
@@ -192,30 +189,13 @@ class LimitState(Analysis[Inputs]):
     def _statement(self, data: Inputs | None) -> tuple[str, list[str]]:
         words = (
             "The part fails if its margin is below 0. The variables are independent, apart from "
-            "any correlation of their normal scores and any parameters that they share. A proof load "
-            "tests this very part, whose other variables keep their values."
+            "any correlation of their normal scores and any parameters that they share. A proof "
+            "load tests this very part, whose other variables keep their values."
         )
         margin = "a Python function" if callable(self._margin) else " ".join(self._margin.split())
         lines = [f"{k} ~ {_text(x)}" for k, x in {**self._parameters, **self._variables}.items()]
         lines += [f"margin = {margin}", *(f"margin >= 0 at {x}" for x in self._problem.proofs)]
         return words, lines + [f"correlation = {self._correlation}"] * bool(self._correlation)
-
-    def _prior_warnings(self, data: Inputs | None) -> list[Notice]:
-        return []
-
-    def _derived_groups(
-        self, data: Inputs, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
-    ) -> Groups:
-        return {}
-
-    def _missions_and_targets(
-        self, mission: Any, target: Any
-    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        if options.checked_numbers("mission", mission):
-            raise InputError("mission: a limit state has none. Leave it out.")
-        return (), tuple(
-            checked_target(PROBABILITY, x) for x in options.checked_numbers("target", target)
-        )
 
     def build(self) -> "pm.Model":
         """The PyMC model, with each variable, ``margin`` and ``failed``, from normal scores.

@@ -9,11 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._families.counts.solution import checked_mission, checked_target
 from bayesrel._inference.check import SIGNIFICANCE, Check
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.family import Line, Listing, Solution
-from bayesrel._inference.options import Questions
+from bayesrel._inference.options import Questions, checked_mission, checked_target
 from bayesrel._inference.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._limitstate.form import DesignPoint, design_points
 from bayesrel._limitstate.outcome import closed_form

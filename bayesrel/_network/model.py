@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._expressions.formulas import written
-from bayesrel._families.counts.solution import checked_target
 from bayesrel._inference import options
 from bayesrel._inference.analysis import Analysis
 from bayesrel._inference.check import Check
@@ -26,7 +25,6 @@ from bayesrel._network.inputs import Inputs
 from bayesrel._network.parameters import Fitted, Parsed, Source
 from bayesrel._network.posterior import Posterior
 from bayesrel._network.solution import Asked, NetworkSolution
-from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._text import counted, joined, number
 from bayesrel.priors import Prior
 from bayesrel.priors._prior import NAMED
@@ -192,23 +190,6 @@ class EventNetwork(Analysis[Structure]):
         lines += [f"{name} = {written(x)}"[:300] for name, x in reversed(own.gates.items())]
         rest = [f"... and {len(lines) - _STATED_LINES:,} more"] * (len(lines) > _STATED_LINES)
         return words, lines[:_STATED_LINES] + rest
-
-    def _prior_warnings(self, data: Structure | None) -> list[Notice]:
-        return []
-
-    def _derived_groups(
-        self, data: Structure, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
-    ) -> Groups:
-        return {}
-
-    def _missions_and_targets(
-        self, mission: Any, target: Any
-    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        if options.checked_numbers("mission", mission):
-            raise InputError("mission: it changes a network's events, so run the network again.")
-        return (), tuple(
-            checked_target(PROBABILITY, x) for x in options.checked_numbers("target", target)
-        )
 
     def _posterior(self, given: str | None) -> Posterior:
         own = self._definition

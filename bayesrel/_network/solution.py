@@ -12,13 +12,13 @@ from scipy import special
 
 from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._expressions.formulas import Formula, written
-from bayesrel._families.counts.solution import checked_mission, checked_target
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.family import Line, Listing, Solution
 from bayesrel._inference.fit import Fit
-from bayesrel._inference.options import Questions
+from bayesrel._inference.options import Questions, checked_mission, checked_target
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Certain, Quantity, WeightedQuantity
+from bayesrel._network import notices
 from bayesrel._network.causes import Causes
 from bayesrel._network.loss import NetworkLoss
 from bayesrel._network.posterior import Posterior
@@ -32,8 +32,6 @@ from bayesrel._text import counted, in_name, listed, number, quoted
 if TYPE_CHECKING:
     import xarray as xr
 
-#: A part's warnings that the whole says for itself, or that do not bear on it.
-_NOT_CARRIED = ("check_failed", "not_sampled", "form_disagrees")
 _LEFT_OUT = "has no exact route here. Fit without --exact."
 
 
@@ -324,53 +322,10 @@ class NetworkSolution(Solution):
         return f"{text}, and {method['name'].replace('_', ' ')} with a relative error of {error}"
 
     def warnings(self, questions: Questions) -> list[Notice]:
-        found = self.posterior.conflicts() + (self.loss.warnings() if self.loss else [])
-        for name, part in self.fitted_parts.items():
-            own = (x for x in part.warnings if x.code not in _NOT_CARRIED)
-            found += [Notice(x.code, f"Part {quoted(name)}: {x.message}") for x in own]
-        for family in self.posterior.kin if self.has_points else ():
-            message = (
-                f"{listed(family)} come from one fit, and are joined by a normal copula with the "
-                "correlation of its draws. Their joint tail can be off by some tens of percent."
-            )
-            found.append(Notice("copula", message))
-        if not self.has_points:
-            missing = [
-                f"probability[{name}]" for name in self.definition.top if not self.pair(name)
-            ]
-            missing += ["the yearly loss"] * bool(self.definition.loss)
-            message = (
-                f"Left out the distribution of {listed(missing)}, which has no exact route. The "
-                "figures with the parameters at their means can be far below the real means."
-            )
-            found += [Notice("left_out", message)] * bool(missing)
-        elif (error := self.method().get("relative_error", 0)) > 0.02:
-            message = (
-                f"A mean probability has a standard error of {number(100 * error, 1)}%, and rare "
-                "values of the parameters carry it, so it may be low by more. Quote quantiles."
-            )
-            found.append(Notice("inexact", message))
-        return found
+        return notices.warnings(self)
 
     def notes(self, questions: Questions) -> list[Notice]:
-        posterior, notes = self.posterior, []
-        if names := posterior.inputs.meanless:
-            message = f"{listed(names)} has no finite mean, so point figures use its median."
-            notes.append(Notice("median_used", message))
-        if posterior.given is not None and (
-            posterior.names or self.asked != Asked(self.asked.given)
-        ):
-            message = (
-                "What is given bears on the events' probabilities, in which it also weighs the "
-                "parameters' values. All other figures are from before it."
-            )
-            notes.append(Notice("given_scope", message))
-        for name, first in posterior.inputs.twins.items():
-            message = (
-                f"{quoted(name)} and {quoted(first)} are one quantity of one fit, and one draw."
-            )
-            notes.append(Notice("shared_draw", message))
-        return notes
+        return notices.notes(self)
 
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
         for name in self.definition.top:

@@ -15,6 +15,12 @@ def floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=np.float64)
 
 
+def normal_scores(below: Floats, above: Floats) -> Floats:
+    """From whichever tail is the smaller, and so the more exact. They stop at about 37."""
+    size = -special.ndtri(np.clip(np.nan_to_num(np.minimum(below, above)), 1e-300, 0.5))
+    return floats(np.where(below < above, -size, size))
+
+
 @np.errstate(divide="ignore")
 def log_abs_expm1(x: ArrayLike) -> Floats:
     """log|exp(x) - 1|, without overflow."""

@@ -33,7 +33,7 @@ class Factor(Protocol):
 
 @dataclass(frozen=True)
 class Kernel:
-    """An unnormalised density on the line, between `lower` and `upper`::
+    """An unnormalised density on the line, between `lower` and `upper`:
 
         value**power * exp(-weight * H - precision * (log(value) - log_median)**2 / 2)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesrel._numerics.averaged import AveragedPoints
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.scales import Scale
 
 #: Points that are this close in normal score are pooled. It loses 1e-5 of the variance.
@@ -20,8 +20,7 @@ def ranked(log_weights: Floats, points: Floats) -> tuple[Floats, Floats, Floats]
     points, index = np.unique(points, return_inverse=True)
     weights = np.bincount(index.ravel(), special.softmax(log_weights).ravel())
     below, above = np.cumsum(weights) - weights / 2, np.cumsum(weights[::-1])[::-1] - weights / 2
-    size = -special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
-    return points, weights, np.where(below < above, -size, size)
+    return points, weights, normal_scores(below, above)
 
 
 def at_scores(log_weights: Floats, points: Floats, scores: ArrayLike) -> Floats:

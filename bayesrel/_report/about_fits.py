@@ -22,7 +22,9 @@ _FACTORS = {
 
 def title(fit: Fit) -> Title:
     subject = fit.model._title if fit.group is None else f"{fit.group}: {fit.model._title}"
-    return Title(subject, f" from {fit._data.describe()}")
+    return Title(
+        subject, f" from {fit._data.describe()}" + ", and an extension" * fit._record.extended
+    )
 
 
 def _interval_header(fit: Fit, lines: Iterable[Line]) -> str:

@@ -7,8 +7,12 @@ import warnings
 from scipy import special
 
 from bayesrel._errors import BayesrelWarning, InputError
-from bayesrel._families.counts.solution import checked_mission
-from bayesrel._inference.options import DEFAULT_LEVEL, checked_level, checked_number
+from bayesrel._inference.options import (
+    DEFAULT_LEVEL,
+    checked_level,
+    checked_mission,
+    checked_number,
+)
 from bayesrel._numerics.confidence import Side
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._text import number, quoted

@@ -3,8 +3,7 @@
 import math
 
 from bayesrel._errors import InputError
-from bayesrel._families.counts.solution import checked_mission
-from bayesrel._inference.options import DEFAULT_LEVEL, checked_level
+from bayesrel._inference.options import DEFAULT_LEVEL, checked_level, checked_mission
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._numerics.confidence import Side, exact_limits, limiting_distributions, position
 from bayesrel._numerics.distribution import Distribution

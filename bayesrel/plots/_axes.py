@@ -87,6 +87,7 @@ def mark_targets(ax: "Axes", targets: Iterable[float]) -> None:
 def count_model(fit: Fit) -> CountModel:
     if not (isinstance(fit, Fit) and isinstance(fit.model, CountModel)):
         raise InputError(
-            f"fit: this plot cannot show {quoted(fit)}. Give one fit of a rate or a probability."
+            f"fit: this plot cannot show {quoted(repr(fit))}. "
+            "Give one fit of a rate or a probability."
         )
     return fit.model

@@ -25,7 +25,9 @@ _MANY = 1_000
 
 def _solution[S](fit: Fit, kind: type[S], name: str) -> S:
     if not (isinstance(fit, Fit) and isinstance(fit._solution, kind)):
-        raise InputError(f"fit: this plot cannot show {quoted(fit)}. Give one fit of a {name}.")
+        raise InputError(
+            f"fit: this plot cannot show {quoted(repr(fit))}. Give one fit of a {name}."
+        )
     return fit._solution
 
 

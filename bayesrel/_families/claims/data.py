@@ -9,14 +9,14 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._inference.family import Data, Groups
+from bayesrel._inference.family import Data, Groups, group_of_rows
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._tables import Table
 from bayesrel._tables.cells import is_blank
 from bayesrel._text import amount, counted, figure, number, quoted
 
 if TYPE_CHECKING:
-    import xarray as xr
+    pass
 
 LAYOUTS = (("cost", "year", "censored"), ("cost", "year"), ("cost", "censored"), ("cost",))
 _YES, _NO = {"1", "1.0", "true", "yes", "y", "x"}, {"0", "0.0", "false", "no", "n"}
@@ -173,14 +173,6 @@ class Claims(Data):
         below = self.below + later.below
         return replace(self, costs=costs, censored=flags, years=years, span=span, below=below)
 
-    def dataset(self, values: Floats, like: "xr.Dataset | None" = None) -> "xr.Dataset":
-        import xarray as xr
-
-        leading = {} if like is None else {key: like[key] for key in ("chain", "draw")}
-        coords = {**leading, "claim": range(1, len(self) + 1)}
-        attrs = {"sample_dims": list(leading)} if leading else {}
-        return xr.Dataset({"cost": xr.DataArray(values, coords, list(coords))}, attrs=attrs)
-
     def constants(self) -> dict[str, Any]:
         """What a PyMC model and a saved fit hold beside the costs."""
         first, last = self.span or (math.nan, math.nan)
@@ -192,7 +184,10 @@ class Claims(Data):
         import xarray as xr
 
         constant = {k: ("claim", x) if np.ndim(x) else x for k, x in self.constants().items()}
-        return {"observed_data": self.dataset(self.costs), "constant_data": xr.Dataset(constant)}
+        return {
+            "observed_data": group_of_rows("cost", "claim", self.costs),
+            "constant_data": xr.Dataset(constant),
+        }
 
     @classmethod
     def stored(cls, costs: Any, held: Any, threshold: float, given_years: float | None) -> "Claims":

@@ -14,14 +14,15 @@ from bayesrel._errors import InputError, Notice
 from bayesrel._families.claims import loss
 from bayesrel._families.claims.data import LAYOUTS, Claims
 from bayesrel._families.claims.policy import Policy
-from bayesrel._families.claims.solution import Asked, ClaimsSolution, renamed
+from bayesrel._families.claims.sampled import joined_trace
+from bayesrel._families.claims.solution import Asked, ClaimsSolution
 from bayesrel._families.counts.appraisal import CONFLICT, Appraisal
 from bayesrel._families.counts.data import Counts
 from bayesrel._families.counts.solution import CountSolution
 from bayesrel._families.rate import FailureRate
 from bayesrel._inference import options
 from bayesrel._inference.draws import DrawnDistribution
-from bayesrel._inference.family import Groups, Measure
+from bayesrel._inference.family import Groups, Measure, group_of_rows
 from bayesrel._inference.model import Model
 from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint, sample_blueprint
@@ -77,7 +78,7 @@ def _lines(posterior: "xr.Dataset", name: str) -> Floats:
 
 
 class ParetoClaims(Model[Claims]):
-    """The costs of claims above a threshold u, and the loss that a year of them brings::
+    """The costs of claims above a threshold u, and the loss that a year of them brings:
 
         P(cost > x) = (u / x)**shape
         claims in a year ~ Poisson(frequency)
@@ -341,23 +342,7 @@ class ParetoClaims(Model[Claims]):
             for index, (name, part) in enumerate(solution.parts.items())
             if part.obstacle_to_sampling() is None
         }
-        trace, drawn = next(iter(traces.values())), dict[str, Any]()
-        like = trace["posterior"].to_dataset()["rate"]
-        for name, part in solution.parts.items():
-            if name in traces:
-                own = traces[name]["posterior"]
-                drawn |= {new: own[old] for old, new in renamed(name).items() if old in own}
-                trace["sample_stats"]["diverging"] |= traces[name]["sample_stats"]["diverging"]
-            else:
-                drawn[name] = like.copy(data=np.full(like.shape, part.posterior.moments()[0]))
-        if "frequency" in drawn:
-            pairs = floats(drawn["shape"]), floats(drawn["frequency"])
-            rng = np.random.default_rng([record.seed, 3])
-            if (losses := loss.simulated_years(*pairs, self._policy, rng)) is not None:
-                drawn["yearly_loss"] = like.copy(data=losses)
-        posterior = trace["posterior"].to_dataset()
-        trace["posterior"] = posterior.drop_vars(list(posterior.data_vars)).assign(drawn)
-        return trace
+        return joined_trace(traces, solution, record.seed)
 
     @np.errstate(over="ignore")
     def _derived_groups(
@@ -376,9 +361,9 @@ class ParetoClaims(Model[Claims]):
         if pointwise:
             u = _lines(posterior, "shape")
             ratios = rng.standard_exponential((*u.shape, len(data))) * np.exp(-u[..., None])
-            groups["log_likelihood"] = data.dataset(data.by_claim(u), posterior)
-            groups["posterior_predictive"] = data.dataset(
-                data.threshold * np.exp(ratios), posterior
+            groups["log_likelihood"] = group_of_rows("cost", "claim", data.by_claim(u), posterior)
+            groups["posterior_predictive"] = group_of_rows(
+                "cost", "claim", data.threshold * np.exp(ratios), posterior
             )
         return groups
 

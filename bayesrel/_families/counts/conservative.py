@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.classical import classical_listings, classical_values
 from bayesrel._families.counts.data import Counts
-from bayesrel._families.counts.solution import checked_mission, checked_target, span
+from bayesrel._families.counts.solution import span
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.family import Line, Listing, Solution
-from bayesrel._inference.options import Questions
+from bayesrel._inference.options import Questions, checked_mission, checked_target
 from bayesrel._numerics.worst_case import PosteriorSet, WorstCase
 from bayesrel._text import in_name, number
 

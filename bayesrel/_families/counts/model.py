@@ -12,7 +12,7 @@ from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.appraisal import Appraisal, conjugate_parameters, is_conjugate
 from bayesrel._families.counts.conservative import ConservativeSolution, no_posterior
 from bayesrel._families.counts.data import Counts, draw_failures, exposure_name, line_draws
-from bayesrel._families.counts.solution import CountSolution, checked_target
+from bayesrel._families.counts.solution import CountSolution
 from bayesrel._families.counts.tipping import tipping_points
 from bayesrel._inference import options
 from bayesrel._inference.adequacy import Adequacy
@@ -20,6 +20,7 @@ from bayesrel._inference.claims import Claim
 from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Groups, Measure, Solution, TippingPoint
 from bayesrel._inference.model import Model
+from bayesrel._inference.options import missions_and_targets
 from bayesrel._inference.progress import progress
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._inference.simulation import draw_from_prior
@@ -43,14 +44,6 @@ if TYPE_CHECKING:
 
 #: How many evenly spread quantiles of the posterior the predictive check simulates from.
 _REPLICA_RATES = 100
-
-
-def missions_and_targets(
-    scale: Scale, mission: Any, target: Any
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    missions = options.checked_numbers("mission", mission, whole=scale is not RATE)
-    targets = options.checked_numbers("target", target)
-    return missions, tuple(checked_target(scale, x) for x in targets)
 
 
 class CountModel(Model[Counts]):

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel._errors import InputError, Notice
+from bayesrel._errors import Notice
 from bayesrel._families.counts.classical import classical_listings, classical_values
 from bayesrel._families.counts.data import Counts, line_draws
 from bayesrel._inference.check import Tails, spread_ties
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.draws import DrawnDistribution
 from bayesrel._inference.family import Line, Listing, Solution
-from bayesrel._inference.options import Questions, checked_number
+from bayesrel._inference.options import Questions, checked_mission, checked_target
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability, Source
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
@@ -34,10 +34,6 @@ _LISTED_COUNTS = 20
 _ENOUGH_DRAWS = 25
 #: Draws of a rate or probability beyond these points of the line are as good as 0, and as 1.
 _UNDERFLOW, _NEAR_ONE = -700.0, 30.0
-
-
-def checked_mission(scale: Scale, mission: object) -> float:
-    return checked_number("mission", mission, whole=scale is not RATE)
 
 
 def span(scale: Scale, mission: float) -> str:
@@ -79,13 +75,6 @@ def _closed_form(posterior: Distribution) -> str | None:
     if None in parts or len(parts) == 1:
         return None if None in parts else str(parts[0])
     return f"mixture([{', '.join(weights)}], [{', '.join(parts)}])"
-
-
-def checked_target(scale: Scale, target: object) -> float:
-    value = checked_number("target", target)
-    if scale is not RATE and value > 1:
-        raise InputError(f"target: {number(value)} is not a probability. Give one from 0 to 1.")
-    return value
 
 
 def _is_too_narrow(posterior: Distribution) -> bool:

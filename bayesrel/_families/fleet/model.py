@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.conflict import SimulatedConflict
 from bayesrel._families.counts.data import draw_failures, exposure_name
-from bayesrel._families.counts.model import missions_and_targets
 from bayesrel._families.demand import checked_demands
 from bayesrel._families.fleet import appraisal
 from bayesrel._families.fleet.population import (
@@ -27,6 +26,7 @@ from bayesrel._inference import options
 from bayesrel._inference.adequacy import Adequacy
 from bayesrel._inference.family import Groups, Measure
 from bayesrel._inference.model import Model
+from bayesrel._inference.options import missions_and_targets
 from bayesrel._inference.progress import progress
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._numerics.compound import (
@@ -56,7 +56,7 @@ def _roles(scale: Scale) -> tuple[str, str, str]:
 
 
 class Fleet(Model[Units]):
-    """Units whose failure rates, or probabilities of failure, are drawn from one population::
+    """Units whose failure rates, or probabilities of failure, are drawn from one population:
 
         rate[unit] ~ Gamma(alpha, beta)
         failures[unit] ~ Poisson(rate[unit] * exposure[unit])

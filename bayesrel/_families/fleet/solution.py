@@ -17,7 +17,7 @@ from bayesrel._families.fleet.members import Member, Members, updated
 from bayesrel._families.fleet.population import LINE_NAMES, NAMES, parameter_scales, to_population
 from bayesrel._families.fleet.quadrature import Nodes, PopulationPosterior
 from bayesrel._families.units import Units
-from bayesrel._inference.check import Tails, normal_scores
+from bayesrel._inference.check import Tails
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.draws import moments_of_draws
 from bayesrel._inference.family import Line, Listing, Solution, inaccuracy_warnings
@@ -28,7 +28,7 @@ from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity
 from bayesrel._numerics.averaged import AveragedConjugate
 from bayesrel._numerics.compound import CompoundLikelihood, draw_members
 from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._text import counted, in_name, listed, number
 from bayesrel.priors import beta, gamma

@@ -21,7 +21,7 @@ from bayesrel._inference.options import Questions, checked_number
 from bayesrel._inference.predictive import FailureCount, each
 from bayesrel._inference.quantity import Certain, Parameter, Quantity, Reliability
 from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.mixture import Blend, PointMass
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import in_name, number
@@ -67,8 +67,7 @@ class FurtherTesting(Quantity):
         end = self._forecast.log.end
 
         def surplus(x: float) -> float:
-            below, above = np.maximum(self._chance(end * math.exp(math.sinh(x))), 1e-300)
-            return float((special.ndtri(below) if below < above else -special.ndtri(above)) - score)
+            return float(normal_scores(*self._chance(end * math.exp(math.sinh(x)))) - score)
 
         limit = math.asinh(_REACH)
         if surplus(-limit) >= 0:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel._errors import InputError, Notice
 from bayesrel._families.counts.data import MAX_FAILURES
 from bayesrel._families.rate import checked_exposure
-from bayesrel._inference.family import Data, Groups
+from bayesrel._inference.family import Data, Groups, group_of_rows
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._tables import Table
 from bayesrel._text import counted, number, printable, quoted
@@ -219,13 +219,8 @@ class FailureLog(Data):
         return "failures", "period", self.periods[2]
 
     def dataset(self, values: np.ndarray, like: "xr.Dataset | None" = None) -> "xr.Dataset":
-        import xarray as xr
-
         name, dimension, _ = self.observed
-        leading = {} if like is None else {key: like[key] for key in ("chain", "draw")}
-        coords = {**leading, dimension: range(1, values.shape[-1] + 1)}
-        array = xr.DataArray(values.reshape(*map(len, leading.values()), -1), coords, list(coords))
-        return xr.Dataset({name: array}, attrs={"sample_dims": list(leading)} if leading else {})
+        return group_of_rows(name, dimension, values, like)
 
     def groups(self) -> Groups:
         import xarray as xr

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._families.counts.model import missions_and_targets
 from bayesrel._families.growth import simulation
 from bayesrel._families.growth.curves import CURVES, Curve
 from bayesrel._families.growth.likelihood import Likelihood
@@ -24,6 +23,7 @@ from bayesrel._inference.check import Check
 from bayesrel._inference.family import Groups, Measure
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.model import Model
+from bayesrel._inference.options import missions_and_targets
 from bayesrel._inference.progress import progress
 from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint
@@ -55,7 +55,7 @@ def _curves(given: Any) -> list[Curve]:
 class Growth(Model[FailureLog]):
     """Failures that grow rarer, as the fault behind each is removed.
 
-    They come as a Poisson process. By time t, each curve expects this many::
+    They come as a Poisson process. By time t, each curve expects this many:
 
         pareto        faults * (1 - (scale / (scale + t))**shape)
         goel-okumoto  faults * (1 - exp(-detection_rate * t))

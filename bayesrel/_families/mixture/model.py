@@ -45,7 +45,7 @@ _ERROR_FACTOR = 20
 
 
 class DefectMixture(Model[Units]):
-    """Modules that each belong to one of several unseen groups, such as kinds of programmer::
+    """Modules that each belong to one of several unseen groups, such as kinds of programmer:
 
         group[module] ~ Categorical(weight)
         defects[module] ~ Poisson(rate[group[module]] * size[module]**size_exponent)

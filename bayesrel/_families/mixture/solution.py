@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._families.counts.solution import CountSolution, checked_mission, count_tables
+from bayesrel._families.counts.solution import CountSolution, count_tables
 from bayesrel._families.mixture import ranking
 from bayesrel._families.mixture.likelihood import Averages, Groups, MixtureLikelihood
 from bayesrel._families.mixture.proportionality import PowerLaw, power_law
@@ -20,7 +20,7 @@ from bayesrel._inference.check import Tails
 from bayesrel._inference.claims import Chance
 from bayesrel._inference.family import Line, Listing, Solution, inaccuracy_warnings
 from bayesrel._inference.marginal import Marginal
-from bayesrel._inference.options import Questions
+from bayesrel._inference.options import Questions, checked_mission
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity
 from bayesrel._numerics.logs import Floats, floats
