@@ -279,3 +279,111 @@ def test_refusals(cli, write, text, parts):
 def test_the_report_has_four_plots(cli, tmp_path):
     cli("limit-state --report", tmp_path / "page.html", ROOT / "models/parabola.toml")
     assert (tmp_path / "page.html").read_text().count("<img") == 4
+
+
+def standard(count):
+    return {f"x{i}": STANDARD for i in range(count)}
+
+
+@pytest.mark.parametrize(
+    ("count", "spread", "factor", "single"),
+    [(100, 7, 1000, 5.6), (200, 6, 1000, 4.75), (50, 6, 3, 6)],
+)
+def test_a_mode_in_other_units_is_found_among_many_variables(count, spread, factor, single):
+    total = "+".join(f"x{i}" for i in range(1, count))
+    margin = f"min({spread} - ({total}) / sqrt({count - 1}), {factor} * ({single} - x0))"
+    fit = br.LimitState(margin, standard(count)).fit(seed=1)
+    assert_near(fit, stats.norm.sf(spread) + stats.norm.sf(single))
+
+
+def test_a_hidden_mode_need_not_lie_on_an_axis():
+    def margin(**x):
+        first, second = (sum(x[f"x{i}"] for i in range(k, k + 49)) / 7 for k in (0, 49))
+        return np.minimum(7 - first, 1000 * (5.5 - second))
+
+    fit = br.LimitState(margin, standard(98)).fit(seed=1)
+    assert_near(fit, stats.norm.sf(7) + stats.norm.sf(5.5))
+
+
+def test_twenty_modes_in_mixed_units():
+    margin = "min(" + ", ".join(f"{10 ** (i % 4)} * (5 - x{i})" for i in range(20)) + ")"
+    fit = br.LimitState(margin, standard(20)).fit(seed=1)
+    assert_near(fit, 20 * stats.norm.sf(5))
+    assert len(fit.table("design_points")) == 20
+
+
+@pytest.mark.parametrize(
+    ("count", "sd", "beta"), [(2, 0.3, 6), (4, 0.5, 4.75), (5, 0.5, 4.3), (6, 0.3, 6), (10, 0.3, 6)]
+)
+def test_the_closed_form_reaches_the_parameters_that_carry_the_mean(count, sd, beta):
+    total = "+".join(f"x{i}" for i in range(count))
+    model = br.LimitState(
+        f"{beta * math.sqrt(count * (1 + sd**2))} - ({total})",
+        {f"x{i}": f"normal(mean=m{i}, sd={sd})" for i in range(count)},
+        parameters={f"m{i}": STANDARD for i in range(count)},
+    )
+    values = model.fit(sample=False).values
+    assert 0 < values["cov"] < 0.02
+    assert values["failure_probability"] == approx(
+        stats.norm.sf(beta), rel=4 * values["cov"], abs=0
+    )
+
+
+def test_three_measured_variables_against_the_convolved_t_densities():
+    data = [312, 298, 305, 321, 290, 300, 310, 308, 295, 303]
+    step, scale = 0.25, np.std(data, ddof=1) * math.sqrt(1.1)
+    grid = np.arange(-1600, 1601) * step
+    one = stats.t(9, scale=scale)
+    two = np.convolve(one.pdf(grid), one.pdf(grid), "same") * step**2
+    truth = two @ one.cdf(780 - 3 * np.mean(data) - grid)
+    variables = {name: {"distribution": "normal", "measurements": data} for name in "abc"}
+    fit = br.LimitState("a + b + c - 780", variables).fit(seed=1)
+    assert fit.check.verdict == "pass"
+    assert fit.values["cov"] < 0.02
+    assert fit.values["failure_probability"] == approx(truth, rel=4 * fit.values["cov"])
+
+
+RESISTED = {"r": "normal(mean=10, sd=1)", "s": "normal(mean=5, sd=1)"}
+
+
+@pytest.mark.parametrize(
+    "margin",
+    [
+        lambda r, s: np.min([r - s, r - 2]),
+        lambda r, s: r - np.max([s, 2 * s - 6]),
+        lambda r, s: math.sqrt(r) - s,
+        lambda r, s: r - s if r > 0 else -1,
+    ],
+)
+def test_a_function_that_does_not_work_element_by_element_is_refused(margin):
+    with pytest.raises(br.InputError, match="must take arrays"):
+        br.LimitState(margin, RESISTED)
+
+
+def test_a_function_may_work_in_place():
+    def margin(r, s):
+        r -= s
+        return r
+
+    fit = br.LimitState(margin, RESISTED, proofs=[{"s": 7}]).fit(seed=1)
+    both = integrate.quad(lambda r: stats.norm.pdf(r, 10) * stats.norm.sf(r, 5), 7, 20)[0]
+    assert_near(fit, both / stats.norm.sf(7, 10))
+
+
+def test_parameters_that_allow_no_failure_count_towards_the_confidence():
+    fit = br.LimitState(
+        "r - s",
+        {"r": "uniform(lower=m, upper=m + 2)", "s": "uniform(0, 5)"},
+        parameters={"m": "normal(mean=4.9, sd=0.5)"},
+    ).fit(target=1e-6, seed=1)
+    # The probability is (5 - m) ** 2 / 20, for m from 3 to 5.
+    truth = stats.norm.sf(5 - math.sqrt(20e-6), 4.9, 0.5)
+    assert fit.values["confidence[1e-06]"] == approx(truth, abs=0.03)
+    assert "no_failure_for_some" in codes(fit)
+
+
+def test_a_sampled_claim_is_decided_and_an_approximation_gives_no_confidence():
+    model = br.LimitState("r - s ** 1.0", RESISTED)
+    assert " holds" in str(model.fit(target=0.1, confidence=0.95, seed=1))
+    with pytest.raises(br.InputError, match="FORM has an unknown error"):
+        model.fit(method="form", target=0.1)

@@ -24,7 +24,7 @@ def _verdict(fit: "Fit", claim: Claim) -> bool | None:
         spread = math.sqrt(claim.required * claim.allowance)
         if claim.measure == "reliability":
             spread = fit[f"reliability[{claim.at!r}]"].sd()
-        effective = min(fit.check.ess_bulk or 1, fit.check.ess_tail or 1)
+        effective = fit._solution.effective_draws(fit.check)
         if not abs(chance.complement - claim.allowance) > 3 * spread / math.sqrt(effective):
             return None
     return claim.is_met(chance)

@@ -2,16 +2,15 @@
 
 `nutpie.compile_pymc_model` spends 5 to 10 s in every process on wrappers that Numba cannot cache,
 and more for each `pm.Data`. Here the model's own log density takes all its data as one vector,
-so PyTensor's disk cache holds nearly everything. This is the only module that relies on nutpie's
+so PyTensor's disk cache holds nearly everything. This module and `callbacks` alone rely on nutpie's
 calling convention, which is why its version is pinned to one minor release.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -19,11 +18,9 @@ import pytensor.tensor as pt
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
 
-from bayesrel._inference import charts
+from bayesrel._inference import callbacks, charts
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._numerics.logs import Floats
-
-_NOT_FINITE = 4  # A positive status makes nutpie record a divergence and go on.
 
 
 class Template:
@@ -73,7 +70,7 @@ class Template:
             warnings.filterwarnings("ignore", "Loop fusion failed")
             warnings.filterwarnings("ignore", "Numba will use object mode")
             self._evaluate = pm.compile([point, data], outputs, mode="NUMBA")
-        self._logp, self._expand, self._core = _callbacks(self._evaluate.vm.jit_fn)
+        self._address = callbacks.address_of(self._evaluate.vm.jit_fn)
 
     def fill(self, blueprint: Blueprint) -> CompiledPyMCModel:
         inputs, dimension, shapes = _inputs(blueprint), self._dimension, self._shapes
@@ -91,10 +88,10 @@ class Template:
             return values[0], values[1 : 1 + dimension]
 
         return CompiledPyMCModel(
-            compiled_logp_func=self._logp,
-            compiled_expand_func=self._expand,
+            compiled_logp_func=callbacks.logp,
+            compiled_expand_func=callbacks.expand,
             initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, dimension),
-            user_data=data,
+            user_data=np.append(data, self._address),
             logp_func=logp_and_gradient,
             expand_func=None,
             shared_data={},
@@ -129,38 +126,3 @@ def _unpacked(
             inputs[name] = pt.specify_shape(data[start : start + shape[0]], shape)
         position = None if position is None else position + np.size(example)
     return inputs
-
-
-def _callbacks(evaluate: Callable[..., tuple[Floats]]) -> tuple[Any, Any, Any]:
-    """nutpie's two C functions, and the one that they call, which must outlive them.
-
-    Calling it by address keeps the model from being linked and optimised once for each.
-    """
-    status, count, pointer = numba.int64, numba.uint64, numba.types.CPointer(numba.float64)
-
-    @numba.cfunc(numba.float64(count, pointer, pointer, count, count, pointer))  # type: ignore[untyped-decorator]
-    def core(dimension: int, point: Any, data: Any, first: int, length: int, out: Any) -> Any:
-        size = numba.int64(dimension)
-        (values,) = evaluate(numba.carray(point, (size,)), numba.carray(data, (int(data[0]),)))
-        # A slice assignment would take 3 s to compile.
-        for i in range(numba.int64(length)):
-            out[i] = values[1 + numba.int64(first) + i]
-        return values[0]
-
-    call = core.ctypes
-
-    def logp(dimension: int, point: Any, gradient: Any, density: Any, data: Any) -> int:
-        density[0] = total = call(dimension, point, data, 0, dimension, gradient)
-        for i in range(numba.int64(dimension)):
-            total += gradient[i]
-        return 0 if np.isfinite(total) else _NOT_FINITE
-
-    def expand(dimension: int, kept: int, point: Any, draw: Any, data: Any) -> int:
-        call(dimension, point, data, dimension, kept, draw)
-        return 0
-
-    return (
-        numba.cfunc(status(count, pointer, pointer, pointer, pointer))(logp),
-        numba.cfunc(status(count, count, pointer, pointer, pointer))(expand),
-        core,
-    )

@@ -169,6 +169,10 @@ class Solution(ABC):
         """For each that the model states: whether it is shown to be met, and a sentence."""
         return []
 
+    def effective_draws(self, check: Check) -> float:
+        """How many independent draws a sampled confidence is worth."""
+        return min(check.ess_bulk or 1, check.ess_tail or 1)
+
     def method_in_words(self) -> str | None:
         """Where the usual words for `method` would not do."""
         return None

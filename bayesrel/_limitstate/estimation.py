@@ -57,7 +57,7 @@ def _averaged(
             count + batch.shape[1],
         )
         if not sums[0]:
-            wanted = 2 * count if margin.evaluations < _SEARCH * min(20 / margin.size, 1) else count
+            wanted = 2 * count if margin.evaluations < min(_SEARCH, limit / 20) else count
             continue
         reached = math.sqrt(max(square / sums[0] ** 2 * count - 1, 0) / max(count - 1, 1))
         history.append([margin.evaluations, unit * sums[0] / count, reached])

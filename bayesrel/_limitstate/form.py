@@ -9,7 +9,7 @@ from scipy import special
 from bayesrel._limitstate.problem import Margin
 from bayesrel._numerics.logs import Floats, floats
 
-_STARTS, _ITERATIONS, _FURTHEST = 12, 200, 37.0
+_STARTS, _MOST_POINTS, _ITERATIONS, _FURTHEST = 12, 60, 200, 37.0
 _STEP, _CURVATURE_STEP = 1e-5, 1e-3
 _SHARES = floats(0.5 ** np.arange(12))
 #: Curvatures take as many evaluations as the square of this.
@@ -57,12 +57,14 @@ def _slopes(margin: Margin, z: Floats) -> tuple[Floats, Floats]:
 def _descended(margin: Margin, z: Floats) -> Floats:
     """Hasofer, Lind, Rackwitz and Fiessler's step, shortened until a merit function falls."""
     z, alive = z.copy(), np.arange(len(z))
+    limits = np.maximum(np.linalg.norm(z, axis=1), _FURTHEST) + 4
     for _ in range(_ITERATIONS):
         here = z[alive]
         values, slopes = _slopes(margin, here)
         norms, radii = np.linalg.norm(slopes, axis=1), np.linalg.norm(here, axis=1)
         step = (((here * slopes).sum(axis=1) - values) / norms**2)[:, None] * slopes - here
-        step = np.nan_to_num(step * np.minimum(1, 4 / np.linalg.norm(step, axis=1))[:, None])
+        longest = np.maximum(4, radii - 8)
+        step = np.nan_to_num(step * np.minimum(1, longest / np.linalg.norm(step, axis=1))[:, None])
         penalty = 2 * np.maximum(radii, np.linalg.norm(here + step, axis=1)) / norms
         trials = here[:, None] + _SHARES[:, None] * step[:, None]
         gaps = np.abs(margin(trials.reshape(-1, margin.size))).reshape(len(here), -1)
@@ -70,7 +72,7 @@ def _descended(margin: Margin, z: Floats) -> Floats:
         best = merits.argmin(axis=1)
         falls = merits.min(axis=1) < radii**2 / 2 + penalty * np.abs(values) - 1e-15
         z[alive[falls]] = trials[falls, best[falls]]
-        if not len(alive := alive[falls & (radii < _FURTHEST + 4)]):
+        if not len(alive := alive[falls & (radii < limits[alive])]):
             break
     return z
 
@@ -92,6 +94,35 @@ def _curvatures(margin: Margin, z: Floats, slope: Floats) -> Floats | None:
     return floats(found[0]) if np.allclose(found[0], found[-1], rtol=0.02, atol=1e-3) else None
 
 
+def _add_design_points(
+    found: list[DesignPoint], margin: Margin, starts: Floats, side: float
+) -> None:
+    ends = _descended(margin, starts)
+    values, slopes = _slopes(margin, ends)
+    norms, radii = np.linalg.norm(slopes, axis=1), np.linalg.norm(ends, axis=1)
+    for index in np.argsort(radii):
+        z, alpha, radius = ends[index], -slopes[index] / norms[index], float(radii[index])
+        is_on_boundary = abs(values[index]) < 1e-4 * norms[index] < math.inf
+        is_known = any(np.linalg.norm(z - other.z) < 0.05 for other in found)
+        if not is_on_boundary or is_known or radius > _FURTHEST:
+            continue
+        is_smooth = np.linalg.norm(z - side * radius * alpha) < 1e-2
+        curvatures = _curvatures(margin, z, slopes[index]) if is_smooth else None
+        is_least = curvatures is None or (1 + side * radius * curvatures > -1e-3).all()
+        # A search that stalls on a kink is kept only if nothing else is as near.
+        if (is_smooth and is_least) or all(radius < abs(other.beta) - 0.05 for other in found):
+            alpha = alpha if is_smooth else side * z / radius
+            found.append(DesignPoint(z, side * radius + 0.0, alpha, curvatures))
+
+
+def _far_points(margin: Margin, beta: float, side: float, rng: np.random.Generator) -> Floats:
+    """Points across the boundary, from each axis and a scan wide enough to cross any near plane."""
+    scales = np.geomspace(1, max(beta, 3) / 1.5, 4_000)[:, None]
+    axes = (beta + 2) * np.eye(margin.size)
+    scan = np.vstack([axes, -axes, rng.standard_normal((4_000, margin.size)) * scales])
+    return floats(scan[side * margin(scan) < 0])
+
+
 @np.errstate(all="ignore")
 def design_points(margin: Margin) -> list[DesignPoint]:
     """The nearest first. The starts belong to the problem, so their seed is fixed."""
@@ -104,21 +135,21 @@ def design_points(margin: Margin) -> list[DesignPoint]:
     around = rng.standard_normal((_STARTS if size < 30 else 2, size))
     around *= 3 / np.linalg.norm(around, axis=1, keepdims=True)
     starts = np.vstack([np.zeros(size), around, across[: 4 * len(around) : 4]])
-    ends = _descended(margin, starts)
-    values, slopes = _slopes(margin, ends)
-    norms, radii = np.linalg.norm(slopes, axis=1), np.linalg.norm(ends, axis=1)
     found: list[DesignPoint] = []
-    for index in np.argsort(radii):
-        z, alpha, radius = ends[index], -slopes[index] / norms[index], float(radii[index])
-        is_on_boundary = abs(values[index]) < 1e-4 * norms[index] < math.inf
-        is_known = any(np.linalg.norm(z - other.z) < 0.05 for other in found)
-        if not is_on_boundary or is_known or radius > _FURTHEST:
-            continue
-        is_smooth = np.linalg.norm(z - side * radius * alpha) < 1e-2
-        curvatures = _curvatures(margin, z, slopes[index]) if is_smooth else None
-        is_least = curvatures is None or (1 + side * radius * curvatures > -1e-3).all()
-        # A search that stalls on a kink is kept only if nothing else is as near.
-        if (is_smooth and is_least) or not found:
-            alpha = alpha if is_smooth else side * z / radius
-            found.append(DesignPoint(z, side * radius + 0.0, alpha, curvatures))
+    _add_design_points(found, margin, starts, side)
+
+    # A series system has other modes, whose slope the weakest hides. They own the failures that
+    # lie beyond no known point's plane.
+    far = _far_points(margin, abs(found[0].beta) if found else 6, side, rng)
+    barren, count = 0, _STARTS if size < 300 else 4
+    while barren < 2 and len(found) < _MOST_POINTS:
+        for point in found:
+            far = far[side * (far @ point.alpha - point.beta) < 0]
+        if not len(far):
+            break
+        chosen = np.unique(np.linspace(0, len(far) - 1, count).astype(int))
+        before = len(found)
+        _add_design_points(found, margin, far[chosen], side)
+        far, barren = np.delete(far, chosen, axis=0), barren + (len(found) == before)
+    found.sort(key=lambda point: abs(point.beta))
     return found

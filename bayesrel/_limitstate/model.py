@@ -271,7 +271,12 @@ class LimitState(Analysis[Inputs]):
                 f"margin: it has {lacking}, so only sampling can solve it. Let it sample."
             )
         solution.values(record.questions)
-        findings = {"method": method, "cov": cov, "outcome": solution.outcome}
+        findings = {
+            "method": method,
+            "cov": cov,
+            "outcome": solution.outcome,
+            "searched": solution.searched,
+        }
         return Fit(
             self,
             self._inputs(),
@@ -281,5 +286,8 @@ class LimitState(Analysis[Inputs]):
 
     def _restore(self, idata: "xr.DataTree", record: Record) -> Fit:
         solution = LimitSolution(self._problem, record.findings["method"], record.findings["cov"])
-        solution.outcome = record.findings["outcome"]
+        solution.outcome, solution.searched = (
+            record.findings["outcome"],
+            record.findings["searched"],
+        )
         return Fit(self, self._inputs(), solution, record, idata)

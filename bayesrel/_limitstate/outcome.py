@@ -5,43 +5,21 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._inference.progress import progress
+from bayesrel._limitstate.averaging import parameter_points
 from bayesrel._limitstate.estimation import Estimate, estimate
 from bayesrel._limitstate.form import DesignPoint
 from bayesrel._limitstate.problem import Margin, Problem
-from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.proposals import log_standard
+from bayesrel._numerics.logs import Floats
 from bayesrel._text import number
 
-#: Values of the parameters at which the probability is sampled, or found in closed form.
-_SAMPLED, _CLOSED = 8, 14
-_SPREAD, _INNER_COV, _INNER_EFFORT = 1.5, 0.07, 0.2
+#: The base-2 logarithm of the values of the parameters at which the probability is sampled.
+_SAMPLED = 8
+_INNER_COV, _INNER_EFFORT = 0.07, 0.2
 #: An undefined margin counts as failure, up to this share of the probability.
 _UNDEFINED = 0.01
-
-
-def parameter_points(problem: Problem, log2: int) -> tuple[Floats, Floats]:
-    """Scores and log weights. They reach far out, where a few values carry the mean."""
-    from scipy.stats import qmc
-
-    size = len(problem.uncertain)
-    spread = _SPREAD if size <= 4 else 1
-    z = spread * special.ndtri(qmc.Sobol(size, rng=0).random_base2(log2) + 2.0**-31)
-    return z, log_standard(z) * (1 - spread**-2)
-
-
-def closed_form(problem: Problem) -> tuple[Floats, Floats] | None:
-    """The probability at many values of the parameters, with their weights, if it has a formula."""
-    if problem.proofs or problem.linear_index(np.zeros((1, len(problem.uncertain)))) is None:
-        return None
-    z, logs = (
-        parameter_points(problem, _CLOSED) if problem.uncertain else (np.zeros((1, 0)), np.zeros(1))
-    )
-    index = problem.linear_index(z)
-    return None if index is None else (floats(special.ndtr(-index)), floats(special.softmax(logs)))
 
 
 class Sampler:
@@ -54,7 +32,7 @@ class Sampler:
         self, what: str, cov: float, method: str, scores: Floats | None = None
     ) -> Estimate:
         self._margins.append(margin := self._problem.margin(what, scores))
-        centres = self._centres if what == "failure" and scores is None else []
+        centres = self._centres if what != "survival" and scores is None else []
         found = estimate(
             margin, centres, cov, self._rng, method, 1 if scores is None else _INNER_EFFORT
         )
@@ -93,7 +71,7 @@ class Sampler:
                     survival = own.probability * (own.cov is not None)
                 what = "both" if self._problem.proofs else "failure"
                 own = self._estimate(what, _INNER_COV, "auto", scores)
-                found.append(min(own.probability / (survival or 1), 1))
+                found.append(min(own.probability / (survival or 1), 1) * (own.cov is not None))
                 weights[index] *= survival
                 if show:
                     show(index)

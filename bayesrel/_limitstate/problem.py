@@ -20,6 +20,11 @@ from bayesrel._numerics.logs import Floats, floats
 from bayesrel._text import listed, number, quoted
 
 MAX_VARIABLES = 1_000
+_ELEMENTWISE = (
+    "margin: the function must take arrays, and return one number for each element, which depends "
+    "on that element alone and is below 0 for failure. Write it with NumPy's functions, such as "
+    "np.minimum and np.where."
+)
 
 
 @dataclass
@@ -123,6 +128,8 @@ class Problem:
         self._is_correlated = correlation is not None
         self.proofs = [self._proof(index, given) for index, given in enumerate(proofs, 1)]
         self._check_arguments()
+        if self.formula is None:
+            self._check_function()
 
     def _read(self, margin: Any, names: list[str]) -> set[str]:
         """The names that the margin uses."""
@@ -167,6 +174,21 @@ class Problem:
                         "of draws. Give its parameters priors that keep it so, such as lognormal."
                     )
 
+    @np.errstate(all="ignore")
+    def _check_function(self) -> None:
+        """Each point must get the value that it gets alone, which `np.min([a, b])` breaks."""
+        z = np.random.default_rng(0).standard_normal((8, len(self.names)))
+        try:
+            together = self._evaluated(self.values_at(z), len(z))
+            alone = [self._evaluated(self.values_at(own[None]), 1)[0] for own in z]
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{_ELEMENTWISE} It raised {quoted(str(error))}.") from error
+        size = np.abs(together[np.isfinite(together)]).max(initial=0)
+        if not np.allclose(together, alone, rtol=0, atol=1e-4 * size, equal_nan=True):
+            raise InputError(_ELEMENTWISE)
+
     def parameters_at(self, z: Floats) -> dict[str, Any]:
         values: dict[str, Any] = {k: x.at(np.zeros(())) for k, x in self.parameters.items()}
         pairs = zip(self.uncertain, z.T, strict=True)
@@ -194,14 +216,12 @@ class Problem:
         return self._function(**{name: values[name] for name in self._takes})
 
     def _evaluated(self, values: Mapping[str, Any], count: int) -> Floats:
+        if self.formula is None:
+            # Copies, since a function may work in place.
+            values = {k: np.array(x) if np.ndim(x) else x for k, x in values.items()}
         found = np.asarray(self.margin_of(values))
-        if found.dtype.kind not in "fiu" or (
-            found.shape != (count,) and self.formula is None and found.shape
-        ):
-            raise InputError(
-                "margin: the function must take arrays, and return one number for each element, "
-                "below 0 for failure. Write it with NumPy's functions."
-            )
+        if found.dtype.kind not in "fiu" or found.shape not in ((), (count,)):
+            raise InputError(_ELEMENTWISE)
         return floats(np.broadcast_to(found, (count,)))
 
     def _survival(self, values: Mapping[str, Any], count: int) -> Floats:
@@ -227,22 +247,26 @@ class Problem:
 
         return Margin(function, len(self.names if scores is None else self.random))
 
-    @np.errstate(all="ignore")
-    def linear_index(self, scores: Floats) -> Floats | None:
-        """For each row of the parameters' scores: mean / sd, if the margin is then normal."""
+    def is_linear(self) -> bool:
+        """Whether the margin is normal once the parameters are given."""
         if self.formula is None or not all(self.stated[k].base.is_normal for k in self.random):
-            return None
+            return False
+        try:
+            return bool(np.isfinite(self.linear_index(np.zeros((1, len(self.uncertain))))[0]))
+        except _NotLinearError:
+            return False
+
+    @np.errstate(all="ignore")
+    def linear_index(self, scores: Floats) -> Floats:
+        """A linear margin's mean / sd, for each row of the parameters' scores."""
         count, bases = len(self.random), {}
         for name, row in zip(self.random, self.mixing[:count, :count], strict=True):
             mean, sd = self.stated[name].base._moments()
             bases[name] = _Affine(np.append(mean, sd * row)[:, None])
-        try:
-            values = self.composed(self.parameters_at(scores), bases, _Affine.apply)
-            own = self.margin_of(values, _Affine.apply)
-        except _NotLinearError:
-            return None
+        values = self.composed(self.parameters_at(scores), bases, _Affine.apply)
+        own = self.margin_of(values, _Affine.apply)
         index = own.terms[0] / np.linalg.norm(own.terms[1:], axis=0)
-        return floats(np.broadcast_to(index, len(scores))) if np.isfinite(index).all() else None
+        return floats(np.broadcast_to(index, len(scores)))
 
     @np.errstate(all="ignore")
     def located(self, z: Floats) -> dict[str, float]:

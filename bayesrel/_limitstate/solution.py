@@ -14,8 +14,8 @@ from bayesrel._inference.claims import Chance
 from bayesrel._inference.family import Line, Listing, Solution
 from bayesrel._inference.options import Questions, checked_mission, checked_target
 from bayesrel._inference.quantity import Certain, Quantity, WeightedQuantity
+from bayesrel._limitstate.averaging import closed_form
 from bayesrel._limitstate.form import DesignPoint, design_points
-from bayesrel._limitstate.outcome import closed_form
 from bayesrel._limitstate.problem import Problem
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import PROBABILITY
@@ -44,8 +44,10 @@ class LimitSolution(Solution):
 
     def __init__(self, problem: Problem, method: str, cov: float) -> None:
         self.problem, self._asked, self._cov = problem, method, cov
-        self._margin = problem.margin()
-        self.points, self.closed = design_points(self._margin), closed_form(problem)
+        self.points = design_points(margin := problem.margin())
+        #: The evaluations that the search for design points took. A saved fit keeps its own.
+        self.searched = margin.evaluations
+        self.closed = closed_form(problem, self.points)
         #: What sampling found, if there was any.
         self.outcome: Mapping[str, Any] = {}
 
@@ -68,14 +70,14 @@ class LimitSolution(Solution):
     @property
     def probability(self) -> float | None:
         if self.closed:
-            return float(self.closed[0] @ self.closed[1])
+            return self.closed.mean
         if self.route in APPROXIMATIONS and self.nearest:
             return self.nearest.first_order if self.route == "form" else self.nearest.second_order
         return self.outcome.get("probability")
 
     @property
     def cov(self) -> float | None:
-        return 0.0 if self.closed else self.outcome.get("cov")
+        return self.closed.cov if self.closed else self.outcome.get("cov")
 
     @property
     def is_bound(self) -> bool:
@@ -93,7 +95,9 @@ class LimitSolution(Solution):
     def _by_parameters(self) -> tuple[Floats, Floats] | None:
         if own := self.outcome.get("posterior"):
             return floats(own["probabilities"]), floats(own["weights"])
-        return self.closed if self.problem.uncertain else None
+        if self.closed and self.problem.uncertain:
+            return self.closed.probabilities, self.closed.weights
+        return None
 
     @cached_property
     def _quantity(self) -> Quantity | None:
@@ -118,6 +122,11 @@ class LimitSolution(Solution):
     def confidence(self, target: float) -> Chance:
         """Without uncertain parameters, it is the sampling error that is weighed."""
         own, target = self._known(), checked_target(PROBABILITY, target)
+        if self.route in APPROXIMATIONS:
+            raise InputError(
+                f"target: {self.route.upper()} has an unknown error, so it gives no confidence. "
+                "Leave out --method to sample."
+            )
         if self.is_bound:
             log_rest = math.log(0.05) * target / own.mean()
             return Chance(-math.expm1(log_rest), math.exp(log_rest))
@@ -125,6 +134,11 @@ class LimitSolution(Solution):
             score = math.log(target / own.mean()) / self.cov
             return Chance(float(special.ndtr(score)), float(special.ndtr(-score)))
         return Chance(own.cdf(target), own.sf(target))
+
+    def effective_draws(self, check: Check) -> float:
+        """Without a posterior, the confidence has the sampling error in it already."""
+        pairs = self._by_parameters()
+        return 1 / float(pairs[1] @ pairs[1]) if pairs else math.inf
 
     @np.errstate(divide="ignore")
     def reliability(self, mission: float) -> Chance:
@@ -160,7 +174,7 @@ class LimitSolution(Solution):
             "sorm_probability": nearest.second_order if nearest else None,
             "sampled_probability": self.outcome.get("probability"),
             "sampled_cov": self.outcome.get("cov"),
-            "evaluations": self._margin.evaluations + self.outcome.get("evaluations", 0),
+            "evaluations": self.searched + self.outcome.get("evaluations", 0),
         }
         if self.problem.proofs:
             values["proof_survival"] = self.outcome.get("survival")
@@ -219,7 +233,7 @@ class LimitSolution(Solution):
 
     def facts(self) -> list[tuple[str, str]]:
         facts, (lower, upper) = [], self._interval(0.95)
-        if self.source == "sampled" and lower is not None and upper is not None:
+        if (self.cov or self.source == "sampled") and lower is not None and upper is not None:
             text = (
                 f"cov {figure(self.cov or 0, 2)}; 95% interval {figure(lower)} to {figure(upper)}"
             )
@@ -260,10 +274,7 @@ class LimitSolution(Solution):
         exact = self.probability or 0
         if not self.closed or (cov is None and exact < 4 * sampled):
             return Check("unchecked", draws=draws)
-        # The quadrature over uncertain parameters has a small error of its own.
-        error = math.hypot(
-            (cov or 0) * math.sqrt(sampled * exact), 5e-3 * exact * bool(self.problem.uncertain)
-        )
+        error = math.hypot((cov or 0) * math.sqrt(sampled * exact), self.closed.cov * exact)
         p_value = float(
             2 * special.ndtr(-abs(sampled - exact) / max(error, 3 / draws * (sampled == 1), 1e-320))
         )
@@ -300,8 +311,9 @@ class LimitSolution(Solution):
             )
         if cov > 1.2 * self._cov:
             found["inexact"] = (
-                f"Sampling reached its limit with a cov of {figure(cov, 2)}, above the "
-                f"{number(self._cov)} asked for. Leave out --method, or accept the wider interval."
+                f"The work reached its limit with a cov of {figure(cov, 2)}, above the "
+                f"{number(self._cov)} asked for. Quote the wider interval"
+                + ("." if self._asked == "auto" else ", or leave out --method.")
             )
         if self.outcome.get("undefined"):
             share = number(100 * self.outcome["undefined"], 1)
@@ -314,11 +326,25 @@ class LimitSolution(Solution):
                 "Rare values of the parameters carry the mean failure probability. The mean allows "
                 "for them; the far tail of its posterior, and a network that uses it, do not."
             )
+        if pairs and not self.closed and (safe := float(pairs[1] @ (pairs[0] == 0))):
+            found["no_failure_for_some"] = (
+                f"For {number(100 * safe, 2)}% of the parameters' values, sampling and searching "
+                "found no failure. The posterior takes the probability there as 0."
+            )
         return [Notice(*pair) for pair in found.items()]
 
     def notes(self, questions: Questions) -> list[Notice]:
-        message = "FORM found no design point, as the margin is flat, jumps or is never 0."
-        return [] if self.points else [Notice("no_design_point", message)]
+        found = {}
+        if not self.points:
+            found["no_design_point"] = (
+                "FORM found no design point, as the margin is flat, jumps or is never 0."
+            )
+        if own := self.outcome.get("posterior"):
+            found["rough_posterior"] = (
+                f"The median, interval and confidence rest on {len(own['weights'])} values of the "
+                "parameters, so take their levels as good to about 0.03. The mean does not."
+            )
+        return [Notice(*pair) for pair in found.items()]
 
     def checked_draws(self, posterior: "xr.Dataset") -> NoReturn:
         raise LookupError("A limit state keeps no draws.")
