@@ -4,6 +4,7 @@ The public interface is the names in ``__all__``, here and in the modules that i
 """
 
 from bayesrel import classical, plots, priors, random_testing
+from bayesrel._calibration.ranks import calibrate
 from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._families.claims.model import ParetoClaims
 from bayesrel._families.demand import FailureOnDemand
@@ -16,6 +17,7 @@ from bayesrel._inference.batch import compare_priors
 from bayesrel._inference.check import Check
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
+from bayesrel._inference.groups import fit_groups
 from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import Quantity
 from bayesrel._limitstate.model import LimitState
@@ -27,11 +29,13 @@ from bayesrel._planning.result import Plan
 from bayesrel._planning.testing import plan
 from bayesrel._report.page import report
 from bayesrel._running import run
+from bayesrel._tables import DataSource
 from bayesrel._version import __version__
 
 __all__ = [
     "BayesrelWarning",
     "Check",
+    "DataSource",
     "DefectMixture",
     "Event",
     "EventNetwork",
@@ -48,9 +52,11 @@ __all__ = [
     "Plan",
     "Quantity",
     "__version__",
+    "calibrate",
     "classical",
     "compare_curves",
     "compare_priors",
+    "fit_groups",
     "load",
     "plan",
     "plan_prior",

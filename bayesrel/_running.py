@@ -1,6 +1,8 @@
 """From a model file to its result, and to the files that it asks for."""
 
 import os
+from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 
 from bayesrel._errors import errors_in
@@ -10,7 +12,7 @@ from bayesrel._modelfile.execution import execute
 from bayesrel._modelfile.job import Job
 from bayesrel._modelfile.toml import read_job
 from bayesrel._planning.result import Plan
-from bayesrel._report.answer import Result, parts
+from bayesrel._report.answer import Result
 from bayesrel._report.page import write_report
 
 
@@ -20,6 +22,8 @@ def run(
     sample: bool | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
 ) -> Fit | Fits | Plan | list[Plan]:
     """Run a model file. Paths in it are relative to the file.
 
@@ -29,6 +33,8 @@ def run(
         A TOML file whose ``kind`` names a command, and whose other keys are its options.
     sample, draws, seed
         In place of the file's own settings.
+    jobs, executor
+        As for `fit_groups`. They share out the file's groups or priors.
 
     Returns
     -------
@@ -48,18 +54,19 @@ def run(
     """
     exact = None if sample is None else not sample
     job = read_job(Path(path)).overridden(exact=exact, draws=draws, seed=seed)
+    if jobs is not None or executor is not None:
+        job = replace(job, jobs=jobs, executor=executor)
     with errors_in(path):
         result = execute(job)
-    fits, plans = parts(result)
-    for fit in fits:
-        fit._announce()
-    for plan in plans:
-        plan._announce()
+    for part in result if isinstance(result, list) else [result]:
+        part._announce()
     write_outputs(result, job, None)
     return result
 
 
 def write_outputs(result: Result, job: Job, command: str | None) -> None:
+    if job.output is not None and isinstance(result, Fit | Fits):
+        (result if isinstance(result, Fits) else Fits([result])).to_csv(job.output)
     if job.save is not None and isinstance(result, Fit | Fits):
         result.save(job.save)
     if job.report is not None:

@@ -26,7 +26,7 @@ def test_the_list_has_each_name_kind_and_first_sentence(cli):
     rows = [line.split()[:2] for line in outcome.out.splitlines()]
     assert outcome.status == 0
     assert all([name, kind.split()[0]] in rows for name, kind in KINDS.items())
-    assert "  When to stop testing.\n" in outcome.out
+    assert "  When to stop testing, from a log of the hours between failures.\n" in outcome.out
     assert "  How much of a claim is the prior's?\n" in outcome.out
     assert not files_in()
 
@@ -39,7 +39,7 @@ def test_each_example_runs_from_its_copy(cli, name):
     assert Path(arguments[-1]).read_text().startswith("# ")
     outcome = cli("", *arguments, *["--exact"] * (KINDS[name] != "limit-state"))
     if name in SAMPLED_ONLY:
-        outcome.assert_refused("quadrature cannot reach that posterior")
+        outcome.assert_refused("quadrature cannot reach the posterior")
     else:
         assert outcome.status == 0
 

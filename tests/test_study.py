@@ -106,7 +106,11 @@ def test_the_full_study_against_brute_force(cli, root, tmp_path):
         # Both sides are estimates.
         error = (1 / len(draws) + 1 / result["method"]["effective_points"]) ** 0.5
         assert figure == approx(draws.mean(), abs=4 * draws.std() * error)
-    assert br.load(tmp_path / "study.nc").to_dict() == json.loads(outcome.out)
+    # Exact figures are worked out again on loading, which can move their last digit.
+    again = json.dumps(br.load(tmp_path / "study.nc").to_dict())
+    assert json.loads(
+        again, parse_float=lambda x: approx(float(x), rel=1e-12, abs=0)
+    ) == json.loads(outcome.out)
 
 
 def test_parameters_from_one_fit_keep_their_dependence(root):

@@ -113,7 +113,7 @@ def test_an_unlabelled_row_that_adds_up_is_kept_with_a_warning(write):
         ("1,1e999", "exposure", "limits"),
         ("1,0", "exposure", "no exposure"),
         ('1,"1,234"', "exposure", "thousands"),
-        ('1,"1,234,567"', "exposure", "thousands"),
+        ('1,"1,23,4"', "exposure", "thousands"),
     ],
 )
 def test_bad_cells_are_named(cli, write, row, column, cause):
@@ -175,7 +175,7 @@ def test_bad_data_from_python(data, message):
 
 
 def test_size_limits(write, monkeypatch):
-    monkeypatch.setattr("bayesrel._tables.delimited.MAX_ROWS", 1)
+    monkeypatch.setattr("bayesrel._tables.grid.MAX_ROWS", 1)
     with pytest.raises(br.InputError, match="limit of 1 rows"):
         result_of(write(CLEAN))
     monkeypatch.setattr("bayesrel._tables.reading.MAX_MEGABYTES", 1)

@@ -3,8 +3,12 @@
 import json
 import shlex
 import sys
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
+from bayesrel._cli.cluster import executor_at
+from bayesrel._errors import errors_in
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._modelfile.execution import execute
@@ -14,7 +18,8 @@ from bayesrel._planning.result import document_of_plans
 from bayesrel._report.answer import Result, parts
 from bayesrel._running import write_outputs
 
-CHECK_FAILED, NOT_MET = 3, 4
+BAD_INPUT, CHECK_FAILED, NOT_MET = 2, 3, 4
+_INDENTED_RESULTS = 100
 _SETTINGS = {key for keys in OWN_KEYS.values() for key in keys}
 _INLINE = ("failures", "exposure", "demands", "shape", "rate")
 
@@ -28,9 +33,29 @@ def with_options(job: Job, given: dict[str, Any]) -> Job:
     return job.overridden(inline=inline or None, column=column, settings=settings, **typed)
 
 
-def carry_out(kind: str, given: dict[str, Any]) -> int:
-    job = with_options(Job(kind), given)
-    return deliver(execute(job), job)
+def carry_out(job: Job, given: dict[str, Any]) -> int:
+    scheduler = given.pop("scheduler", None)
+    job = replace(with_options(job, given), wants_draws=False)
+    with executor_at(scheduler) as executor:
+        if executor is not None:
+            job = replace(job, jobs=given["jobs"], executor=executor)
+        with errors_in(job.origin) if job.origin else nullcontext():
+            result = execute(job)
+    return deliver(result, job)
+
+
+def _as_json(content: dict[str, Any]) -> str:
+    """Indented or, for a large batch, with a line for each result, which is five times as fast."""
+    if len(content["results"]) <= _INDENTED_RESULTS:
+        return json.dumps(content, indent=2, allow_nan=False)
+    encode = json.JSONEncoder(allow_nan=False).encode
+
+    def written(value: Any) -> str:
+        is_list = isinstance(value, list)
+        return f"[\n    {',\n    '.join(map(encode, value))}\n  ]" if is_list else encode(value)
+
+    entries = ",\n".join(f"  {encode(key)}: {written(value)}" for key, value in content.items())
+    return f"{{\n{entries}\n}}"
 
 
 def deliver(result: Result, job: Job) -> int:
@@ -46,13 +71,15 @@ def deliver(result: Result, job: Job) -> int:
             content = (
                 result.to_dict() if isinstance(result, Fit | Fits) else document_of_plans(plans)
             )
-            print(json.dumps(content, indent=2, allow_nan=False))
+            print(_as_json(content))
         else:
             terminal.show(result)
         terminal.show_warnings(result)
     finally:
         # A reader that closes the pipe early must not cost the fit.
         write_outputs(result, job, shlex.join(command))
+    if isinstance(result, Fits) and result.errors:
+        return BAD_INPUT
     if any(fit.check.verdict == "fail" for fit in fits):
         return CHECK_FAILED
     return 0 if all(met for fit in fits for met, _ in fit._solution.requirements()) else NOT_MET

@@ -4,25 +4,26 @@ import atexit
 import gc
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
 from bayesrel._cli import options
-from bayesrel._cli.delivery import carry_out, deliver, with_options
+from bayesrel._cli.calibrate import calibrate
+from bayesrel._cli.delivery import BAD_INPUT, carry_out, deliver
 from bayesrel._cli.examples import examples
 from bayesrel._cli.plan import plan
-from bayesrel._errors import InputError, errors_in
-from bayesrel._inference.fits import Fits, as_list
-from bayesrel._modelfile.execution import execute
+from bayesrel._errors import BayesrelWarning, InputError
+from bayesrel._inference.fits import Fits
 from bayesrel._modelfile.job import Job, check_outputs
 from bayesrel._modelfile.saved import load
 from bayesrel._modelfile.toml import read_job
 from bayesrel._text import printable
 from bayesrel._version import __version__
 
-BAD_INPUT, INTERRUPTED = 2, 130
+INTERRUPTED = 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -36,16 +37,18 @@ def commands() -> None:
 
 @commands.command(short_help="Fit a failure rate to failures in operating time.")
 @options.counts("--exposure", "T", "Operating time, in any unit.")
+@options.observation
 @options.fitting
 def rate(**given: Any) -> int:
     """Fit a failure rate to failures in operating time.
 
-    TABLE is a CSV file, or - for standard input, with the columns failures and exposure (rows are
-    pooled) or interval.
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the columns failures and
+    exposure (rows are pooled) or interval. With --start and --end it has a date for each failure,
+    and time is in days.
 
     Example: bayesrel rate --failures 3 --exposure 1e5 --mission 1e4
     """
-    return carry_out("rate", given)
+    return carry_out(Job("rate"), given)
 
 
 @commands.command()
@@ -54,12 +57,12 @@ def rate(**given: Any) -> int:
 def demand(**given: Any) -> int:
     """Fit a probability of failure on demand.
 
-    TABLE is a CSV file, or - for standard input, with the columns failures and demands (rows are
-    pooled).
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the columns failures and
+    demands (rows are pooled).
 
     Example: bayesrel demand --failures 0 --demands 4602 --target 1e-3
     """
-    return carry_out("demand", given)
+    return carry_out(Job("demand"), given)
 
 
 @commands.command(short_help="Fit units that differ, and predict a new one.")
@@ -68,13 +71,13 @@ def demand(**given: Any) -> int:
 def fleet(**given: Any) -> int:
     """Fit units whose rates or probabilities differ, and predict a new one.
 
-    TABLE is a CSV file, or - for standard input, with the columns unit, failures, and exposure or
-    demands. Missions and targets are about a new unit. Priors are named: alpha and beta with
-    exposure, mean and concentration with demands.
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the columns unit, failures,
+    and exposure or demands. Missions and targets are about a new unit. Priors are named: alpha and
+    beta with exposure, mean and concentration with demands.
 
     Example: bayesrel fleet pumps.csv --mission 1 --prior "alpha=exponential(1), beta=gamma(0.1, 1)"
     """
-    return carry_out("fleet", given)
+    return carry_out(Job("fleet"), given)
 
 
 @commands.command(short_help="Fit defects in modules from unseen groups.")
@@ -92,12 +95,12 @@ def fleet(**given: Any) -> int:
 def mixture(size: tuple[str, ...], **given: Any) -> int:
     """Fit the defects of modules that each belong to one of several unseen groups.
 
-    TABLE is a CSV file, or - for standard input, with the columns size, defects and optionally
-    module. Priors are named weights and rate.
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the columns size, defects
+    and optionally module. Priors are named weights and rate.
 
     Example: bayesrel mixture modules.csv --components auto --size 300
     """
-    return carry_out("mixture", {**given, "mission": (*size, *given["mission"])})
+    return carry_out(Job("mixture"), {**given, "mission": (*size, *given["mission"])})
 
 
 @commands.command(short_help="Fit failures that grow rarer as faults are removed.")
@@ -107,14 +110,15 @@ def mixture(size: tuple[str, ...], **given: Any) -> int:
 def growth(**given: Any) -> int:
     """Fit failures that grow rarer as faults are removed, and forecast.
 
-    TABLE is a CSV file, or - for standard input, with the column interval, or time (cumulative),
-    or failures with exposure (lengths of periods) or time (their ends). Priors are named after
-    the curves' parameters, must be proper, and have weak defaults of their own.
-    Targets are about the failure intensity.
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the column interval, or
+    time (cumulative), or failures with exposure (lengths of periods) or time (their ends). With
+    --start and --end it has a date for each failure, and time is in days. Priors are named after
+    the curves' parameters, must be proper, and have weak defaults of their own. Targets are about
+    the failure intensity.
 
     Example: bayesrel growth log.csv --end 5000 --mission 100 --target 1e-3
     """
-    return carry_out("growth", given)
+    return carry_out(Job("growth"), given)
 
 
 @commands.command(short_help="Fit the costs of claims, and give the yearly loss.")
@@ -124,12 +128,13 @@ def growth(**given: Any) -> int:
 def claims(**given: Any) -> int:
     """Fit a Pareto tail to the costs of claims, and give the yearly loss.
 
-    TABLE is a CSV file, or - for standard input, with the column cost and optionally year and
-    censored. The prior is on the tail's shape. A claim pays min(max(cost - D, 0), L).
+    TABLE is a CSV, .xlsx or Parquet file, or - for standard input, with the column cost and
+    optionally year and censored. The prior is on the tail's shape. A claim pays min(max(cost - D,
+    0), L).
 
     Example: bayesrel claims claims.csv --threshold 1e5 --limit 5e6 --years 10
     """
-    return carry_out("claims", given)
+    return carry_out(Job("claims"), given)
 
 
 @commands.command(short_help="Solve a fault tree, or any network of events.")
@@ -144,7 +149,7 @@ def network(file: Path, **given: Any) -> int:
 
     Example: bayesrel network simplon.toml --given astronaut_dies
     """
-    return _run(file, given, "network")
+    return carry_out(read_job(file, "network"), given)
 
 
 @commands.command("limit-state", short_help="Give the probability that a margin is below zero.")
@@ -156,14 +161,7 @@ def limit_state(file: Path, **given: Any) -> int:
 
     Example: bayesrel limit-state beam.toml --cov 0.01
     """
-    return _run(file, given, "limit-state")
-
-
-def _run(file: Path, given: dict[str, Any], kind: str | None = None) -> int:
-    job = with_options(read_job(file, kind), given)
-    with errors_in(file):
-        result = execute(job)
-    return deliver(result, job)
+    return carry_out(read_job(file, "limit-state"), given)
 
 
 @commands.command()
@@ -178,18 +176,19 @@ def run(file: Path, **given: Any) -> int:
 
     Options given here replace the file's own.
     """
-    return _run(file, given)
+    return carry_out(read_job(file), given)
 
 
 @commands.command()
 @click.argument("file", metavar="FIT.nc", type=Path)
 @options.questions
 @options.outputs
+@options.output
 def show(file: Path, **given: Any) -> int:
     """Print a saved fit, or ask it new questions."""
-    job = Job("show", origin=file, report=given["report"], json=given["json"])
+    job = Job("show", origin=file, **{key: given[key] for key in ("report", "output", "json")})
     check_outputs(job)
-    fits = as_list(load(file))
+    fits = saved if isinstance(saved := load(file), Fits) else Fits([saved])
     stored = fits[0]._record.questions
     questions = fits[0].model._questions(
         given["mission"] or stored.missions,
@@ -199,11 +198,12 @@ def show(file: Path, **given: Any) -> int:
             for key in ("level", "confidence", "reliability")
         ),
     )
-    return deliver(Fits(fit._asking(questions) for fit in fits), job)
+    return deliver(fits._with_fits(fit._asking(questions) for fit in fits), job)
 
 
 commands.add_command(plan)
 commands.add_command(examples)
+commands.add_command(calibrate)
 
 
 def _refuse(message: str) -> NoReturn:
@@ -211,13 +211,22 @@ def _refuse(message: str) -> NoReturn:
     sys.exit(BAD_INPUT)
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *place: Any) -> None:
+    text = warnings.formatwarning(message, category, *place[:2]).rstrip()
+    print(f"Warning: {message}" if category is BayesrelWarning else text, file=sys.stderr)
+
+
 def main() -> None:
     # Spares a last sweep of every imported object, which takes a tenth of an exact run.
     atexit.register(gc.freeze)
+    # A large batch keeps millions of objects, which the collector would visit again and again.
+    gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        sys.exit(commands.main(sys.argv[1:] or ["--help"], "bayesrel", standalone_mode=False))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            sys.exit(commands.main(sys.argv[1:] or ["--help"], "bayesrel", standalone_mode=False))
     except InputError as error:
         _refuse(str(error))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -8,6 +8,7 @@ import click
 
 from bayesrel._families.growth.curves import CURVES
 from bayesrel._limitstate.model import ALL_METHODS
+from bayesrel._tables.dated import TIME_UNITS
 from bayesrel.priors._parse import CHOICES
 
 type Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -57,9 +58,16 @@ outputs = together(
     click.option("--report", type=Path, metavar="FILE.html", help="Write a report with plots."),
 )
 
+observation = together(
+    click.option("--start", metavar="DATE", help="For a dated log: when observation started."),
+    click.option("--end", metavar="DATE|T", help="When it ended; for growth, perhaps a time."),
+    click.option("--time-unit", metavar="UNIT", help=f"Of a dated log: {', '.join(TIME_UNITS)}."),
+    click.option("--date-order", metavar="dmy|mdy|ymd", help="If its dates leave that in doubt."),
+)
+
 growth = together(
     _repeatable("--curve", "NAME", f"For growth: {', '.join(CURVES)} (default: all, weighted)."),
-    click.option("--end", type=float, metavar="T", help="For growth: when observation ended."),
+    observation,
 )
 
 
@@ -105,19 +113,36 @@ prior = click.option(
     help=f"One of {CHOICES}. The default is jeffreys. Repeat it to compare priors.",
 )
 
+workers = together(
+    click.option("--jobs", type=int, metavar="N", help="Processes to use; -1 for every core."),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to use instead."),
+)
+
+output = click.option(
+    "--output", type=Path, metavar="FILE.csv", help="Write a row for each group and prior."
+)
+
 running = together(
     click.option("--exact/--no-exact", default=None, help="Skip sampling and the check."),
     click.option("--draws", type=int, metavar="N", help="Over all chains (default 4,000)."),
     click.option("--seed", type=int, metavar="N", help="The same seed gives the same draws."),
     outputs,
     click.option("--save", type=Path, metavar="FILE.nc", help="Save the fit as NetCDF."),
+    output,
+    workers,
+)
+
+table = together(
+    _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet that has the table."),
+    click.option("--decimal", metavar="point|comma", help="The decimal mark, if it is in doubt."),
+    click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
 )
 
 fitting = together(
     prior,
     questions,
-    _repeatable("--column", "NAME=HEADER", "Your header for a column, as in failures=Ausfaelle."),
-    click.option("--by", metavar="COLUMN", help="One separate fit for each of its values."),
+    table,
     running,
 )
 

@@ -6,6 +6,7 @@ import click
 
 from bayesrel._cli import options
 from bayesrel._cli.delivery import carry_out
+from bayesrel._modelfile.job import Job
 
 
 def _number(name: str, metavar: str, text: str) -> options.Decorator:
@@ -47,7 +48,7 @@ def rate(**given: Any) -> int:
 
     Example: bayesrel plan rate --target 1e-4 --confidence 0.95 --failures 2
     """
-    return carry_out("plan rate", given)
+    return carry_out(Job("plan rate"), given)
 
 
 @plan.command()
@@ -59,7 +60,7 @@ def demand(**given: Any) -> int:
 
     Example: bayesrel plan demand --target 1e-3 --confidence 0.99 --prior flat
     """
-    return carry_out("plan demand", given)
+    return carry_out(Job("plan demand"), given)
 
 
 @plan.command()
@@ -74,4 +75,4 @@ def prior(**given: Any) -> int:
 
     Example: bayesrel plan prior --exposure 1000 --mission 1e6 --reliability 0.5 --shape 1
     """
-    return carry_out("plan prior", given)
+    return carry_out(Job("plan prior"), given)

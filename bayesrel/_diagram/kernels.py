@@ -11,6 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from bayesrel._compile_cache import guard_compile_cache
 from bayesrel._numerics.logs import Floats
 
 #: Draws that are evaluated side by side.
@@ -20,6 +21,7 @@ _NEAR_ONE = 0.99
 
 
 def compiled[F: Callable[..., Any]](function: F) -> F:
+    guard_compile_cache()
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy")  # type: ignore[no-any-return]
     except RuntimeError:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from bayesrel._families.counts.data import Counts
 from bayesrel._families.counts.model import CountModel
-from bayesrel._numerics.logs import Floats
+from bayesrel._families.counts.pooling import interval_warnings
+from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._tables import Table
 from bayesrel._text import counted
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def checked_exposure(table: Table) -> tuple[Floats, Floats]:
     failures, exposure = table.counts("failures"), table.amounts("exposure")
-    for row in np.flatnonzero((failures > 0) & (exposure == 0))[:1].tolist():
+    for row in ((failures > 0) & (exposure == 0)).nonzero()[0][:1].tolist():
         problem = f"{counted(failures[row], 'failure')} cannot occur in no exposure."
         table.refuse(f"{problem} Give the operating time.", row, "exposure")
     return failures, exposure
@@ -58,6 +59,10 @@ class FailureRate(CountModel):
     _layouts = (("failures", "exposure"), ("interval",))
 
     def _from_table(self, table: Table) -> Counts:
+        if table.span is not None:
+            waits = np.diff(table.amounts("time"), prepend=0, append=table.span)
+            totals = floats([len(table)]), floats([table.span])
+            return Counts(RATE, *totals, place=table.place(), doubts=interval_warnings(waits))
         if table.has("interval"):
             intervals = table.amounts("interval")
             if not intervals.any():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from bayesrel._text import figure, joined
 #: A statistic fails if no more of the replicas than this share are as extreme, on its side.
 LIMIT = 0.002
 _REPLICAS, _FEWEST, _CELLS, _CELLS_AT_ONCE = 2_000, 40, 2_000_000, 1_000_000
-_MAX_BINS = 30
+_MAX_BINS, _SHORT = 30, 50
 #: In the order of `_statistics`: what too low and too high a value mean.
 _SYMPTOMS = {
     "dispersion": ("the counts scatter less", "the counts scatter more"),
@@ -27,11 +27,14 @@ _SYMPTOMS = {
 
 def _pearson_terms(counts: np.ndarray, sizes: Floats) -> Floats:
     """Each row's squared distance from its share of the table's total, over that share."""
-    expected = counts.sum(axis=-1, keepdims=True, dtype=float) * (sizes / sizes.sum())
+    expected = np.empty_like(counts, float)
+    np.multiply(counts.sum(axis=-1, keepdims=True), sizes / sizes.sum(), out=expected)
     return floats((counts - expected) ** 2 / np.where(expected > 0, expected, 1))
 
 
 def _statistics(counts: np.ndarray, sizes: Floats) -> Floats:
+    # NumPy is slow to reduce many short rows that each lie together.
+    counts = np.asarray(counts, float, order="F" if len(sizes) < _SHORT else "C")
     dispersion = _pearson_terms(counts, sizes).sum(axis=-1) / (len(sizes) - 1)
     return floats(np.stack([dispersion, (counts == 0).sum(axis=-1), counts.max(axis=-1)], -1))
 
@@ -48,6 +51,7 @@ class Adequacy:
     replicate: Callable[[int, np.random.Generator], np.ndarray]
     #: What to try if the model does not fit.
     remedy: str
+    _tables: dict[float, dict[str, list[dict[str, Any]]]] = field(default_factory=dict)
 
     @cached_property
     def bins(self) -> Floats:
@@ -64,23 +68,21 @@ class Adequacy:
         totals = np.bincount(index.ravel(), minlength=len(index) * len(self.bins))
         return floats(totals).reshape(len(index), -1)
 
-    @cached_property
-    def replicas(self) -> tuple[Floats, Floats]:
-        """Each one's statistics and frequencies. They belong to the data: the seed is fixed."""
+    def of_replicas(self, summary: Callable[[np.ndarray], Floats]) -> Floats:
+        """A summary of each simulated table. They belong to the data: the seed is fixed."""
         rng, rows = np.random.default_rng(0), len(self.counts)
         wanted, batch = max(min(_REPLICAS, _CELLS // rows), _FEWEST), max(_CELLS_AT_ONCE // rows, 1)
-        parts = []
-        for done in range(0, wanted, batch):
-            tables = self.replicate(min(batch, wanted - done), rng)
-            parts.append((_statistics(tables, self.sizes), self.frequencies(tables)))
-        statistics, frequencies = map(np.concatenate, zip(*parts, strict=True))
-        return statistics, frequencies
+        sizes = (min(batch, wanted - done) for done in range(0, wanted, batch))
+        return np.concatenate([summary(self.replicate(size, rng)) for size in sizes])
 
     def _check_rows(self, level: float) -> list[dict[str, Any]]:
         rows, observed = [], _statistics(self.counts, self.sizes).tolist()
-        for name, seen, simulated in zip(_SYMPTOMS, observed, self.replicas[0].T, strict=True):
-            as_low, as_high = simulated <= seen * (1 + 1e-9), simulated >= seen * (1 - 1e-9)
-            extreme = int(min(as_low.sum(), as_high.sum()))
+        replicas = np.sort(self.of_replicas(lambda tables: _statistics(tables, self.sizes)).T)
+        places = np.arange(replicas.shape[1])
+        shown = places[-1] * floats([(1 - level) / 2, 0.5, (1 + level) / 2])
+        for name, seen, simulated in zip(_SYMPTOMS, observed, replicas, strict=True):
+            as_low = simulated.searchsorted(seen * (1 + 1e-9), "right")
+            extreme = int(min(as_low, len(simulated) - simulated.searchsorted(seen * (1 - 1e-9))))
             tail = (extreme + 1) / (len(simulated) + 1)
             if extreme == 0 and tail > LIMIT:
                 # Too few replicas to count so small a share: a long way outside them must do.
@@ -88,7 +90,7 @@ class Adequacy:
                 tail = min(
                     tail, LIMIT if abs(math.log1p(seen) - logs.mean()) > 6 * logs.std() else 1
                 )
-            lower, median, upper = np.quantile(simulated, [(1 - level) / 2, 0.5, (1 + level) / 2])
+            lower, median, upper = np.interp(shown, places, simulated).tolist()
             figures = {"observed": seen, "median": median, "lower": lower, "upper": upper}
             rows.append({"statistic": name, **figures, "tail_probability": tail})
         return [{**row, "fits": row["tail_probability"] > LIMIT} for row in rows]
@@ -118,25 +120,27 @@ class Adequacy:
             for name, row in figures.items()
         ]
 
-    def values(self) -> dict[str, float | None]:
-        return {row["name"]: row["estimate"] for row in self._factor_rows(0.9)}
+    def values(self, level: float) -> dict[str, float | None]:
+        return {row["name"]: row["estimate"] for row in self.tables(level)["variance_factor"]}
 
     def tables(self, level: float) -> dict[str, list[dict[str, Any]]]:
-        return {
-            "variance_factor": self._factor_rows(level),
-            "predictive_check": self._check_rows(level),
-        }
+        if level not in self._tables:
+            self._tables[level] = {
+                "variance_factor": self._factor_rows(level),
+                "predictive_check": self._check_rows(level),
+            }
+        return self._tables[level]
 
-    def symptoms(self) -> list[str]:
+    def _symptoms(self, level: float) -> list[str]:
         return [
             f"{_SYMPTOMS[row['statistic']][bool(row['observed'] > row['median'])]} "
             f"({figure(row['observed'], 3)} against about {figure(row['median'], 3)})"
-            for row in self._check_rows(0.9)
+            for row in self.tables(level)["predictive_check"]
             if not row["fits"]
         ]
 
-    def warnings(self) -> list[Notice]:
-        if not (symptoms := self.symptoms()):
+    def warnings(self, level: float) -> list[Notice]:
+        if not (symptoms := self._symptoms(level)):
             return []
         outcome = f"Its intervals cannot be trusted. {self.remedy}"
         if symptoms[0].startswith(_SYMPTOMS["dispersion"][0]):

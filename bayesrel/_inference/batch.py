@@ -1,6 +1,7 @@
-"""Several fits in one go."""
+"""One table under several priors, or rival models."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +13,22 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._inference.model import Model
 from bayesrel._inference.record import Record
+from bayesrel._inference.workers import Workers
 from bayesrel._tables import Table, TableSource, read_table
 from bayesrel._text import quoted
 
 MAX_PRIORS = 100
 
 
-def _each_rival(models: Sequence[Model[Any]]) -> list[tuple[Model[Any], dict[str, Any]]]:
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"model: {quoted(model)} is not a model. Give one such as FailureRate().")
+
+
+def each_rival(models: Sequence[Model[Any]]) -> list[tuple[Model[Any], dict[str, Any]]]:
     """By rival and then by prior, each with what says which others it is weighted with."""
+    if len(models) > MAX_PRIORS:
+        raise InputError(f"prior: there are more than the limit of {MAX_PRIORS}. Give fewer.")
     columns = []
     for index, model in enumerate(models):
         rivals, prior = model._rivals(), None if model._prior_is_default else str(model.prior)
@@ -29,24 +38,16 @@ def _each_rival(models: Sequence[Model[Any]]) -> list[tuple[Model[Any], dict[str
 
 
 def fit_each(
-    models: Sequence[Model[Any]], tables: Mapping[Any, Table], record: Record
+    models: Sequence[Model[Any]], table: Table, record: Record, workers: Workers
 ) -> list[Fit]:
-    """Every group under every prior. All input is checked before anything is sampled."""
-    if len(models) > MAX_PRIORS:
-        raise InputError(f"prior: there are more than the limit of {MAX_PRIORS}. Give fewer.")
-    tasks = []
-    for group, table in tables.items():
-        data = models[0]._from_table(table)
-        for model, findings in _each_rival(models):
-            own = replace(record, group=group, findings=findings)
-            try:
-                task = model._task(data, own.with_notices_of(table))
-            except InputError as error:
-                raise (
-                    error if group is None else InputError(f"group {quoted(group)}, {error}")
-                ) from None
-            tasks.append((model, task))
-    return [model._fit(*task) for model, task in tasks]
+    """One table under every prior. All input is checked before anything is sampled."""
+    data, record = models[0]._from_table(table), record.with_notices_of(table)
+    solved = workers.map(
+        lambda pair: (pair[0], pair[0]._task(data, replace(record, findings=pair[1]))),
+        each_rival(models),
+        "Solving",
+    )
+    return workers.map(lambda pair: pair[0]._fit(*pair[1]), solved, "Fitting")
 
 
 def compare_priors(
@@ -63,6 +64,8 @@ def compare_priors(
     draws: int = options.DEFAULT_DRAWS,
     seed: int | None = None,
     column: Mapping[str, str] | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
 ) -> Fits:
     """Fit the same data under each prior, to see how much of a claim is the prior's.
 
@@ -76,6 +79,8 @@ def compare_priors(
         What a claim needs of each target; `level` if left out.
     data, mission, target, reliability, level, sample, draws, seed, column
         As for a model's ``fit``.
+    jobs, executor
+        As for `fit_groups`.
 
     Returns
     -------
@@ -94,8 +99,7 @@ def compare_priors(
     >>> fits.conclusion
     'The claim (reliability over 1000 >= 0.6) fails under flat.'
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model: {quoted(model)} is not a model. Give one such as FailureRate().")
+    check_model(model)
     is_list = isinstance(priors, Iterable) and not isinstance(priors, str | Mapping)
     if not (models := [model._with_prior(prior) for prior in priors] if is_list else []):
         raise InputError('priors: give a list of them, such as ["flat", "jeffreys"].')
@@ -103,6 +107,8 @@ def compare_priors(
         models,
         data,
         column,
+        jobs,
+        executor,
         mission=mission,
         target=target,
         confidence=confidence,
@@ -118,10 +124,12 @@ def fit_models(
     models: Sequence[Model[Any]],
     data: TableSource,
     column: Mapping[str, str] | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
     **settings: Any,
 ) -> Fits:
-    record = models[0]._record(**settings)
-    fits = fit_each(models, {None: read_table(data, models[0]._layouts, column)}, record)
+    record, workers = models[0]._record(**settings), Workers.of(jobs, executor)
+    fits = fit_each(models, read_table(data, models[0]._layouts, column), record, workers)
     for fit in fits:
         fit._announce(with_prior=True, depth=4)
     return Fits(fits)

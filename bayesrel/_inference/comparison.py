@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesrel._inference.fit import Fit
 
 
-def _verdict(fit: "Fit", claim: Claim) -> bool | None:
+def verdict_on(fit: "Fit", claim: Claim) -> bool | None:
     """None where it rests on draws, and lies within three of their standard errors."""
     chance = fit._solution.chance(claim)
     if fit._solution.source == "sampled":
@@ -61,7 +61,7 @@ class Comparison:
         return rows
 
     def verdicts(self, claim: Claim) -> list[bool | None]:
-        return [_verdict(fit, claim) for fit in self.fits]
+        return [verdict_on(fit, claim) for fit in self.fits]
 
     def near_miss(self, claim: Claim, index: int) -> str | None:
         """What a failing claim reaches, if the usual four digits would hide the shortfall."""
@@ -156,7 +156,7 @@ class Comparison:
             for x in self.questions.targets:
                 row[f"confidence[{in_name(x)}]"] = solution.confidence(x).probability
             row |= {measure.key: measure.value for measure in self.measures[index]}
-            row |= {f"holds: {c.name}": _verdict(fit, c) for c in self.claims}
+            row |= {f"holds: {c.name}": verdict_on(fit, c) for c in self.claims}
             rows.append({**row, "check": fit.check.verdict})
         return rows
 
@@ -172,7 +172,7 @@ class Comparison:
                     "name": claim.name,
                     "required": claim.required,
                     "reached": solution.chance(claim).probability,
-                    "holds": _verdict(self.fits[index], claim),
+                    "holds": verdict_on(self.fits[index], claim),
                     "tipping_points": [asdict(point) for point in points[index]],
                 }
                 for claim, points in self.tipping_points.items()
@@ -199,14 +199,14 @@ def document_of_fits(
     weighted: Sequence[tuple["Fit", list["Fit"]]] = (),
 ) -> dict[str, Any]:
     def results(parts: Sequence[Comparison]) -> list[dict[str, Any]]:
-        return [fit._result() | x.additions(i) for x in parts for i, fit in enumerate(x.fits)]
+        return [fit._result | x.additions(i) for x in parts for i, fit in enumerate(x.fits)]
 
     parts, together = parts or comparisons(fits), comparisons([pair[0] for pair in weighted])
     own = results(parts)
     by_fit = dict(zip(fits, own, strict=True))
     for forecast, rivals in weighted:
         for rival, standing in zip(rivals, forecast._solution.standings(), strict=True):
-            by_fit[rival]["values"] |= standing
+            by_fit[rival]["values"] = by_fit[rival]["values"] | standing
     content = document(fits[0].model._kind, fits[0]._record.questions.level, own)
     conclusions = [
         {**part.labels, "sentence": sentence}

@@ -161,6 +161,10 @@ class Solution(ABC):
     @abstractmethod
     def lines(self, questions: Questions) -> list[Line]: ...
 
+    def member_names(self) -> list[str]:
+        """The quantities that are each about one row of the data."""
+        return []
+
     def facts(self) -> list[tuple[str, str]]:
         """Further findings, each with a short label."""
         return []

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
@@ -89,8 +89,8 @@ class Fit:
     @property
     def values(self) -> dict[str, float | None]:
         """The results that are plain numbers, such as ``log_evidence``; None if undefined."""
-        own = self._solution.values(self._record.questions)
-        return own | (self._adequacy.values() if self._adequacy else {})
+        own = self._solution.values(questions := self._record.questions)
+        return own | (self._adequacy.values(questions.level) if self._adequacy else {})
 
     @cached_property
     def _adequacy(self) -> Adequacy | None:
@@ -130,7 +130,7 @@ class Fit:
             *self._solution.warnings(self._record.questions),
         ]
         if self._adequacy and all(warning.code != "overdispersion" for warning in found):
-            found += self._adequacy.warnings()
+            found += self._adequacy.warnings(self._record.questions.level)
         if self._solution.source == "sampled":
             found += heavy_tail_warnings(self._quantities)
         return tuple(found)
@@ -295,6 +295,7 @@ class Fit:
         rows = {name: quantity._row(level) for name, quantity in self._quantities.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
 
+    @cached_property
     def _result(self) -> dict[str, Any]:
         record, questions = self._record, self._record.questions
         return {
@@ -306,10 +307,10 @@ class Fit:
             "quantities": {name: q._row(questions.level) for name, q in self._quantities.items()},
             "values": self.values,
             "tables": self._tables(),
-            "check": asdict(self.check),
+            "check": dict(vars(self.check)),
             "seed": record.seed if self.check.draws else None,
-            "warnings": [asdict(warning) for warning in self.warnings],
-            "notes": [asdict(note) for note in self._notes()],
+            "warnings": [dict(vars(warning)) for warning in self.warnings],
+            "notes": [dict(vars(note)) for note in self._notes()],
         }
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Several fits of one kind."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
-from bayesrel._errors import InputError
-from bayesrel._inference import display, storage
+from bayesrel._errors import BayesrelWarning, InputError
+from bayesrel._files import write_atomically
+from bayesrel._inference import display, spreadsheet, storage
 from bayesrel._inference.comparison import Comparison, comparisons, document_of_fits, forecasts
 from bayesrel._inference.fit import Fit
 from bayesrel._text import quoted
@@ -32,6 +34,28 @@ class Fits(Sequence[Fit]):
 
     def __init__(self, fits: Iterable[Fit]) -> None:
         self._fits = tuple(fits)
+        self._errors: dict[str, str] = {}
+        #: Every group, fitted or not, if that is known.
+        self._group_order: list[str] = []
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The groups that could not be fitted, each with the reason."""
+        return dict(self._errors)
+
+    def _with_fits(self, fits: Iterable[Fit]) -> "Fits":
+        other = Fits(fits)
+        other._errors, other._group_order = self._errors, self._group_order
+        return other
+
+    def _error_sentences(self) -> list[str]:
+        return [f"group {quoted(name)} was left out: {why}" for name, why in self._errors.items()]
+
+    def _announce(self) -> None:
+        for fit in self:
+            fit._announce(depth=4)
+        for sentence in self._error_sentences():
+            warnings.warn(f"The {sentence}", BayesrelWarning, stacklevel=3)
 
     @overload
     def __getitem__(self, index: int) -> Fit: ...
@@ -95,7 +119,23 @@ class Fits(Sequence[Fit]):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints, with one result for each fit."""
-        return document_of_fits(self, self._comparisons, self._forecasts)
+        errors = [{"group": name, "message": why} for name, why in self._errors.items()]
+        content = document_of_fits(self, self._comparisons, self._forecasts)
+        return content | ({"errors": errors} if errors else {})
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write what ``--output`` does: a row for each group and prior. It is written atomically.
+
+        Several growth curves give the row of their weighted forecast. Text that a spreadsheet
+        would take for a formula gets a leading apostrophe.
+        """
+        shown = self._forecasts or [(fit, [fit]) for fit in self]
+        comparing = len(self._comparisons[0].fits) > 1
+        rows = [spreadsheet.row_of(fit, checked, comparing) for fit, checked in shown]
+        rows += [{"group": name, "error": why} for name, why in self._errors.items()]
+        order = {name: position for position, name in enumerate(self._group_order)}
+        rows.sort(key=lambda row: order.get(row.get("group", ""), 0))
+        write_atomically(path, spreadsheet.as_csv(rows))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the fits to one NetCDF file, as the groups ``fit_1``, ``fit_2`` and so on."""

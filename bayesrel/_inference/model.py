@@ -111,8 +111,8 @@ class Model[D: Data](Analysis[D]):
         Parameters
         ----------
         data
-            A mapping, a DataFrame or the path of a CSV file. Or a model from `build` that you
-            have extended: its figures then come from draws alone.
+            A mapping, a pandas or Polars frame, a file's path, or a `DataSource`. Or a model from
+            `build` that you have extended: its figures then come from draws alone.
         mission
             Lengths of time, or numbers of demands, whose reliability the summary reports.
         target

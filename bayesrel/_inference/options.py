@@ -15,6 +15,7 @@ DEFAULT_LEVEL = 0.9
 DEFAULT_DRAWS = 4_000
 DRAWS_RANGE = (200, 1_000_000)
 MAX_QUESTIONS = 1_000
+MAX_JOBS = 256
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def missions_and_targets(
 
 
 def checked_level(level: object, name: str = "level") -> float:
-    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+    if not (isinstance(level, float | numbers.Real) and 0 < float(level) < 1):
         raise InputError(f"{name}: {quoted(level)} is not between 0 and 1. For 95%, give 0.95.")
     return float(level)
 
@@ -89,7 +90,7 @@ def checked_requirement(name: str, level: object, subjects: tuple[float, ...]) -
     return checked_level(level, name)
 
 
-def _checked_integer(name: str, value: Any, low: int, high: int) -> int:
+def checked_integer(name: str, value: Any, low: int, high: int) -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
         raise InputError(
@@ -99,9 +100,18 @@ def _checked_integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def checked_draws(draws: object) -> int:
-    return _checked_integer("draws", draws, *DRAWS_RANGE)
+    return checked_integer("draws", draws, *DRAWS_RANGE)
+
+
+def checked_jobs(jobs: object) -> int:
+    """How many processes to use; -1 is one for each processor."""
+    if isinstance(jobs, int) and jobs == -1:
+        from loky import cpu_count
+
+        return int(cpu_count())
+    return checked_integer("jobs", jobs, 1, MAX_JOBS)
 
 
 def checked_seed(seed: object) -> int:
     """The seed given, or a fresh one that the result will record."""
-    return secrets.randbits(31) if seed is None else _checked_integer("seed", seed, 0, 2**64 - 1)
+    return secrets.randbits(31) if seed is None else checked_integer("seed", seed, 0, 2**64 - 1)

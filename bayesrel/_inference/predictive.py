@@ -47,6 +47,8 @@ class FailureCount(Quantity):
         self.source = source
         self._posterior, self._mission = posterior, mission
         self._most = math.inf if posterior.scale is RATE and mission > 0 else mission
+        #: The searches for several quantiles meet the same counts.
+        self._tails: dict[tuple[float, bool], float] = {}
 
     @overload
     def pmf(self, count: float) -> float: ...
@@ -74,7 +76,9 @@ class FailureCount(Quantity):
         if count < 1:
             log_none = self._posterior.log_reliability(self._mission)
             return -math.expm1(log_none) if above else math.exp(log_none)
-        return self._posterior.count_tail(_within_limit(count // 1), self._mission, above)
+        if (key := (_within_limit(count // 1), above)) not in self._tails:
+            self._tails[key] = self._posterior.count_tail(key[0], self._mission, above)
+        return self._tails[key]
 
     def _tail(self, x: Floats, above: bool) -> Floats:
         return each(lambda count: self._one_tail(count, above), x)

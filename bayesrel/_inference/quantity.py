@@ -75,7 +75,7 @@ class Quantity(ABC):
 
     def median(self) -> float:
         """The 50% point."""
-        return self.quantile(0.5)
+        return float(self._quantile(floats(0.5), upper=False))
 
     @overload
     def quantile(self, q: float) -> float: ...
@@ -109,8 +109,15 @@ class Quantity(ABC):
 
     def interval(self, level: float = DEFAULT_LEVEL) -> tuple[float, float]:
         """The central interval, with ``(1 - level) / 2`` in each tail."""
-        tail = floats((1 - checked_level(level)) / 2)
-        return float(self._quantile(tail, upper=False)), float(self._quantile(tail, upper=True))
+        if (level := checked_level(level)) not in self._intervals:
+            tail = floats((1 - level) / 2)
+            lower, upper = (float(self._quantile(tail, side)) for side in (False, True))
+            self._intervals[level] = lower, upper
+        return self._intervals[level]
+
+    @cached_property
+    def _intervals(self) -> dict[float, tuple[float, float]]:
+        return {}
 
     def _row(self, level: float) -> dict[str, Any]:
         lower, upper = self.interval(level)

@@ -25,6 +25,8 @@ class Record:
     warnings: tuple[Notice, ...] = ()
 
     def with_notices_of(self, table: Table) -> "Record":
+        if not (table.notes or table.warnings):
+            return self
         return replace(
             self,
             notes=tuple(dict.fromkeys((*self.notes, *table.notes))),

@@ -1,11 +1,13 @@
 """NUTS, through nutpie."""
 
+import threading
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesrel._compile_cache import guard_compile_cache
 from bayesrel._errors import InputError
 from bayesrel._inference.progress import progress
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 CHAINS = 4
 
 _templates: dict[Hashable, "Template"] = {}
+#: PyTensor's compiler and its functions are not safe for threads. nutpie has threads of its own.
+_one_at_a_time = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,15 @@ class SamplerError(RuntimeError):
 
 def sample_blueprint(blueprint: Blueprint, draws: int, seed: int) -> "xr.DataTree":
     """Sample a family's own model. Each structure is compiled once in a process."""
-    if blueprint.structure not in _templates:
-        with progress("Compiling the model"):
-            from bayesrel._inference.compiling import Template
+    with _one_at_a_time:
+        if blueprint.structure not in _templates:
+            with progress("Compiling the model"):
+                from bayesrel._inference.compiling import Template
 
-            _templates[blueprint.structure] = Template(blueprint)
-    compiled = _templates[blueprint.structure].fill(blueprint)
-    return _sample(compiled, draws, seed, blueprint.tune, blueprint.target_accept)
+                guard_compile_cache()
+                _templates[blueprint.structure] = Template(blueprint)
+        compiled = _templates[blueprint.structure].fill(blueprint)
+        return _sample(compiled, draws, seed, blueprint.tune, blueprint.target_accept)
 
 
 def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
@@ -70,9 +76,10 @@ def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
             f"model: NUTS cannot sample the discrete variable '{discrete[0]}'. Sum it out, for "
             "instance with pm.Mixture."
         )
-    with progress("Compiling the model"):
+    with _one_at_a_time, progress("Compiling the model"):
         import nutpie
 
+        guard_compile_cache()
         compiled = nutpie.compile_pymc_model(model)
     return _sample(compiled, draws, seed, tune=1000, target_accept=0.9)
 

@@ -125,8 +125,8 @@ def write(
     write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
 
 
-def read(path: str | os.PathLike[str]) -> Stored | list[Stored]:
-    """A file's content. What is damaged raises the error of whatever met the damage."""
+def read(path: str | os.PathLike[str]) -> tuple[Stored | list[Stored], dict[str, str]]:
+    """The fits, and the groups that were left out. Damage raises the error of whatever met it."""
     import xarray as xr
 
     try:
@@ -143,5 +143,7 @@ def read(path: str | os.PathLike[str]) -> Stored | list[Stored]:
             )
         tree = opened.load()
     if "bayesrel_fit" in tree.attrs:
-        return _decode(tree)
-    return [_decode(tree.children[f"fit_{i + 1}"]) for i in range(max(len(tree.children), 1))]
+        return _decode(tree), {}
+    fits = [_decode(tree.children[f"fit_{i + 1}"]) for i in range(max(len(tree.children), 1))]
+    errors = json.loads(tree.attrs["bayesrel_document"]).get("errors", [])
+    return fits, {error["group"]: error["message"] for error in errors}

@@ -99,7 +99,7 @@ def measurements(given: Mapping[str, Any]) -> list[float]:
     if "data" in given:
         renames = {"value": given["column"]} if "column" in given else None
         table = read_table(given["data"], [("value",)], renames)
-        cells = list(table.columns[table.header("value")])
+        cells = table.signed("value").tolist()
     values = []
     for row, cell in enumerate(cells, 1):
         try:

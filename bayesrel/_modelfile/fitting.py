@@ -8,10 +8,16 @@ from bayesrel._families import FAMILIES
 from bayesrel._inference.batch import fit_each
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
+from bayesrel._inference.groups import fit_by_group
 from bayesrel._inference.model import Model
-from bayesrel._modelfile.job import Job
-from bayesrel._tables import Table, read_table
+from bayesrel._modelfile.job import TABLE_OPTIONS, Job
+from bayesrel._tables import DataSource, Table, read_table
 from bayesrel._tables.table import OPTIONAL_ROLES
+
+
+def _ends_on_date(job: Job) -> bool:
+    """Growth's end is a number, unless the log is dated."""
+    return job.kind == "rate" or job.start is not None
 
 
 def _table(job: Job, model: Model[Any]) -> Table:
@@ -21,11 +27,20 @@ def _table(job: Job, model: Model[Any]) -> Table:
     if job.data is not None:
         if job.inline:
             raise InputError(f"{option(next(iter(job.inline)))}: there is a table too. {fix}")
-        return read_table(job.data, model._layouts, job.column, job.by)
+        source = DataSource(
+            job.data,
+            sheet=job.sheet,
+            decimal=job.decimal,
+            start=job.start,
+            end=job.settings.get("end") if _ends_on_date(job) else None,
+            time_unit=job.time_unit,
+            date_order=job.date_order,
+        )
+        return read_table(source, model._layouts, job.column, job.by)
     if not job.inline:
         raise InputError(f"there are no data. {fix}")
-    for name in ("by", "column"):
-        if getattr(job, name):
+    for name in (*TABLE_OPTIONS, "end"):
+        if getattr(job, name, None) or (name in job.settings and _ends_on_date(job)):
             raise InputError(f"{option(name)}: it needs a table. Give one, or leave it out.")
     if not any(set(layout) == set(job.inline) for layout in model._layouts):
         missing = [name for name in usual if name not in job.inline]
@@ -41,6 +56,8 @@ def _table(job: Job, model: Model[Any]) -> Table:
 def _models(job: Job) -> list[Model[Any]]:
     family = FAMILIES[job.kind]
     settings = {**family._command_defaults, **job.settings}
+    if _ends_on_date(job):
+        settings.pop("end", None)
     return [family(prior, **settings) for prior in job.priors]
 
 
@@ -55,8 +72,11 @@ def fit_table(job: Job) -> Fit | Fits:
             f"question. Give {option('target')} or {option('mission')}."
         )
     table = _table(job, models[0])
-    fits = fit_each(models, {None: table} if job.by is None else table.groups("by"), record)
-    return fits[0] if job.by is None and len(fits) == 1 else Fits(fits)
+    if job.by is not None:
+        keeps_draws = bool(job.wants_draws or job.save or job.report)
+        return fit_by_group(models, table, record, job.workers, keeps_draws)
+    fits = fit_each(models, table, record, job.workers)
+    return fits[0] if len(fits) == 1 else Fits(fits)
 
 
 def fit_alone(job: Job) -> Fit:

@@ -1,7 +1,9 @@
 """One analysis, as a command line or a model file describes it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,11 @@ from bayesrel._files import check_destination
 from bayesrel._inference import options
 from bayesrel._inference.analysis import Analysis
 from bayesrel._inference.record import Record
+from bayesrel._inference.workers import Workers
 from bayesrel._text import quoted
+
+#: The settings that say how to read a table.
+TABLE_OPTIONS = ("by", "column", "sheet", "decimal", "start", "time_unit", "date_order")
 
 
 @dataclass(frozen=True)
@@ -34,9 +40,20 @@ class Job:
     seed: int | None = None
     column: Mapping[str, str] = field(default_factory=dict)
     by: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    #: For a dated log, whose end is among the `settings`.
+    start: str | date | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
     save: Path | None = None
     report: Path | None = None
+    output: Path | None = None
     json: bool = False
+    jobs: int | None = None
+    executor: Executor | None = None
+    #: Whether the caller will look at each group's draws, which take about 0.5 MB.
+    wants_draws: bool = True
     #: How messages write an option's name.
     option_style: str = "--{}"
     #: What reading the file gave rise to.
@@ -48,6 +65,10 @@ class Job:
     def priors(self) -> Sequence[str | None]:
         """One for each fit."""
         return self.prior or (None,)
+
+    @property
+    def workers(self) -> Workers:
+        return Workers.of(self.jobs, self.executor)
 
     def record(self, model: Analysis[Any]) -> Record:
         return model._record(
@@ -86,12 +107,16 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
 def check_outputs(job: Job) -> None:
     """Before any long work, so that a bad path costs nothing."""
     taken = {Path(source).resolve(): "input" for source in (job.data, job.origin) if source}
-    for name, path in (("save", job.save), ("report", job.report)):
-        if path is None:
+    for name, label in (("save", "saved fit"), ("report", "report"), ("output", "output")):
+        if (path := getattr(job, name)) is None:
             continue
         if (destination := check_destination(path)) in taken:
             raise InputError(
                 f"{job.option_style.format(name)}: {quoted(path)} is this run's "
                 f"{taken[destination]} and would be overwritten. Give another name."
             )
-        taken[destination] = "saved fit"
+        taken[destination] = label
+    if job.output is not None and job.output.suffix.lower() in (".xlsx", ".xls", ".json", ".nc"):
+        raise InputError(
+            f"{job.option_style.format('output')}: it is written as CSV. End it in .csv."
+        )

@@ -6,12 +6,12 @@ from bayesrel._errors import InputError
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._limitstate.model import DEFAULT_COV, LimitState
-from bayesrel._modelfile.job import Job
+from bayesrel._modelfile.job import TABLE_OPTIONS, Job
 
 
 def execute_limit_state(job: Job) -> Fit | Fits:
     assert job.origin is not None
-    job.refuse("data", "by", "column", "reliability")
+    job.refuse("data", *TABLE_OPTIONS, "reliability")
     settings = dict(job.settings)
     for key in ("margin", "variables"):
         if key not in settings:
@@ -25,5 +25,5 @@ def execute_limit_state(job: Job) -> Fit | Fits:
     }
     models = [LimitState(**settings, prior=prior) for prior in job.priors]
     record = job.record(models[0])
-    fits = [model._fit(method, cov, record) for model in models]
+    fits = job.workers.map(lambda model: model._fit(method, cov, record), models, "Fitting")
     return fits[0] if len(fits) == 1 else Fits(fits)

@@ -13,7 +13,7 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, as_list
 from bayesrel._inference.options import checked_seed
 from bayesrel._modelfile.fitting import fit_alone
-from bayesrel._modelfile.job import Job
+from bayesrel._modelfile.job import TABLE_OPTIONS, Job
 from bayesrel._modelfile.limitstate import execute_limit_state
 from bayesrel._modelfile.saved import load
 from bayesrel._modelfile.toml import job_of, read_job
@@ -97,7 +97,7 @@ class _Parts:
 
 def execute_network(job: Job) -> Fit | Fits:
     job = replace(job, seed=checked_seed(job.seed))
-    job.refuse("data", "by", "column", "reliability")
+    job.refuse("data", *TABLE_OPTIONS, "reliability")
     if len(job.mission) > 1:
         raise InputError("mission: a network has one mission time. Give one.")
     settings, parts = dict(job.settings), _Parts(job)
@@ -113,5 +113,5 @@ def execute_network(job: Job) -> Fit | Fits:
     mission = job.mission[0] if job.mission else None
     models = [EventNetwork(**settings, mission=mission, prior=x) for x in job.priors]
     record = replace(replace(job, mission=()).record(models[0]), warnings=job.warnings)
-    fits = [model._fit(asked, record) for model in models]
+    fits = job.workers.map(lambda model: model._fit(asked, record), models, "Fitting")
     return fits[0] if len(fits) == 1 else Fits(fits)

@@ -1,16 +1,14 @@
 """Plans, as a command line or a model file describes them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._families.demand import FailureOnDemand
 from bayesrel._families.rate import FailureRate
+from bayesrel._modelfile.job import TABLE_OPTIONS, Job
 from bayesrel._planning.prior import needed_prior
 from bayesrel._planning.result import Plan
 from bayesrel._planning.testing import one_claim, plan_test
-
-if TYPE_CHECKING:
-    from bayesrel._modelfile.job import Job
 
 #: The numbers that each kind of plan takes in place of a table.
 PLAN_INPUTS = {
@@ -20,10 +18,10 @@ PLAN_INPUTS = {
 }
 
 
-def execute_plan(job: "Job") -> list[Plan]:
+def execute_plan(job: Job) -> list[Plan]:
     """One plan for each prior."""
     option = job.option_style.format
-    unused = ["data", "by", "column", "save"]
+    unused = ["data", *TABLE_OPTIONS, "save", "output"]
     unused += ["prior", "target", "confidence"] if job.kind == "plan prior" else []
     for name in unused:
         if getattr(job, name):

@@ -30,8 +30,12 @@ def load(path: str | os.PathLike[str]) -> Fit | Fits:
     """
     with errors_in(path):
         try:
-            content = storage.read(path)
-            return Fits(map(_restore, content)) if isinstance(content, list) else _restore(content)
+            content, errors = storage.read(path)
+            if not isinstance(content, list):
+                return _restore(content)
+            fits = Fits(map(_restore, content))
+            fits._errors = errors
+            return fits
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError, RuntimeError) as error:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -33,20 +34,28 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
     "seed": (_NUMBER, False, "a whole number"),
     "column": ((str,), True, 'a table such as { failures = "Ausfaelle" }'),
     "by": ((str,), False, "a column's header in quotes"),
+    "sheet": ((str,), False, "a sheet's name in quotes"),
+    "decimal": ((str,), False, '"point" or "comma"'),
+    "start": ((str, date, datetime), False, "a date such as 2024-01-31"),
+    "time_unit": ((str,), False, 'a unit in quotes, such as "hours"'),
+    "date_order": ((str,), False, '"dmy", "mdy" or "ymd"'),
     "save": ((str,), False, "a path in quotes"),
     "report": ((str,), False, "a path in quotes"),
+    "output": ((str,), False, "a path in quotes"),
+    "jobs": ((int,), False, "a whole number"),
     "json": ((bool,), False, "true or false"),
 }
 _NAMES = ((str, int), True, "a list of names")
 #: The keys of one kind alone, which go to its model.
 OWN_KEYS: dict[str, dict[str, tuple[tuple[type, ...], bool, str]]] = {
+    "rate": {"end": _KEYS["start"]},
     "mixture": {
         "components": ((int, str), False, 'a whole number or "auto"'),
         "size_exponent": (_NUMBER, False, "a number"),
     },
     "growth": {
         "curve": ((str,), True, 'a name in quotes, such as "pareto", or a list of them'),
-        "end": (_NUMBER, False, "a number"),
+        "end": ((*_NUMBER, str, date, datetime), False, "a number or, with 'start', a date"),
     },
     "claims": {
         **dict.fromkeys(
@@ -132,6 +141,11 @@ def job_of(content: dict[str, Any], path: Path) -> Job:
         content["prior"] = ", ".join(f"{name}={prior}" for name, prior in named.items())
     settings: dict[str, Any] = {}
     for key, value in content.items():
+        if key == "scheduler":
+            raise InputError(
+                "key 'scheduler': a model file may not choose a machine to connect to. Give "
+                "--scheduler on the command line."
+            )
         if key not in keys:
             raise InputError(
                 f"key {quoted(key)}: it is unknown.{suggestion(key, keys)} "
@@ -149,7 +163,7 @@ def job_of(content: dict[str, Any], path: Path) -> Job:
         if "data" in settings:
             raise InputError("key 'table': it means the same as 'data'. Give one of them.")
         settings["data"] = settings.pop("table")
-    for key in settings.keys() & {"data", "save", "report"}:
+    for key in settings.keys() & {"data", "save", "report", "output"}:
         if "\0" in settings[key]:
             raise InputError(f"key {quoted(key)}: it holds a null character. Give a path.")
         settings[key] = path.parent / settings[key]

@@ -1,6 +1,7 @@
 """The gamma and beta distributions, in closed form."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -8,19 +9,45 @@ from numpy.typing import ArrayLike
 
 from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.incomplete import beta_tails, gamma_tails
+from bayesrel._numerics.inverses import beta_point, gamma_point
 from bayesrel._numerics.logs import Floats, floats, log_abs_expm1, log_binomial, log_poisson
 from bayesrel._numerics.numerical import Kernel, NumericalDistribution
 from bayesrel._numerics.scales import PROBABILITY, RATE
 
+#: Up to this many quantiles are found one at a time.
+_FEW = 200
+#: The most counts that a beta-binomial tail is summed over, and the least that 1 - sum may be.
+_SUMMED_COUNTS, _LEAST_COMPLEMENT = 200, 1e-3
 
-class GammaDistribution(ExactDistribution):
+
+class _Conjugate(ExactDistribution):
+    def __init__(self, a: float, b: float) -> None:
+        self.a, self.b = a, b
+        self.mode = math.log(a / b)
+
+    @abstractmethod
+    def _point(self, tail: float, upper: bool) -> float | None: ...
+
+    def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
+        if (given := floats(probability)).size > _FEW:
+            return super().quantile(given, upper)
+        points = [
+            self._point(p, upper) if p <= 0.5 else self._point(1 - p, not upper)
+            for p in given.ravel().tolist()
+        ]
+        if None in points:
+            return super().quantile(given, upper)
+        return np.array(points).reshape(given.shape)
+
+
+class GammaDistribution(_Conjugate):
     """Gamma(a, b), with b a rate."""
 
     scale = RATE
 
-    def __init__(self, a: float, b: float) -> None:
-        self.a, self.b = a, b
-        self.mode = math.log(a / b)
+    def _point(self, tail: float, upper: bool) -> float | None:
+        point = gamma_point(self.a, tail, upper)
+        return None if point is None else point - math.log(self.b)
 
     def log_density(self, u: ArrayLike) -> Floats:
         return math.log(self.a) + log_poisson(self.a, floats(u) + math.log(self.b))
@@ -50,19 +77,26 @@ class GammaDistribution(ExactDistribution):
     def median_time(self) -> float:
         return float(np.exp(math.log(self.b) + log_abs_expm1(math.log(2) / self.a)))
 
+    def count_probability(self, count: float, mission: float) -> float:
+        if count > _SUMMED_COUNTS or (log_none := self.log_reliability(mission)) < -30:
+            return super().count_probability(count, mission)
+        share = mission / (self.b + mission)
+        return math.exp(log_none) * math.prod(
+            share * (self.a + k) / (k + 1) for k in range(int(count))
+        )
+
     def count_tail(self, count: float, mission: float, above: bool) -> float:
         # The count is negative binomial.
         return float(beta_tails(self.a, count + 1, math.log(self.b / mission))[above])
 
 
-class BetaDistribution(ExactDistribution):
+class BetaDistribution(_Conjugate):
     """Beta(a, b)."""
 
     scale = PROBABILITY
 
-    def __init__(self, a: float, b: float) -> None:
-        self.a, self.b = a, b
-        self.mode = math.log(a / b)
+    def _point(self, tail: float, upper: bool) -> float | None:
+        return beta_point(self.a, self.b, tail, upper)
 
     def log_density(self, u: ArrayLike) -> Floats:
         return log_binomial(self.a, self.b, u) - math.log(1 / self.a + 1 / self.b)
@@ -78,7 +112,15 @@ class BetaDistribution(ExactDistribution):
         return self.a / total, math.sqrt(self.a * self.b / (total + 1)) / total
 
     def log_reliability(self, mission: float) -> float:
-        return -self._log_gamma_difference(mission, order=1)
+        if mission == 1:
+            return -math.log1p(self.a / self.b)
+        if mission not in self._log_reliabilities:
+            self._log_reliabilities[mission] = -self._log_gamma_difference(mission, order=1)
+        return self._log_reliabilities[mission]
+
+    @cached_property
+    def _log_reliabilities(self) -> dict[float, float]:
+        return {}
 
     def reliability_sd(self, mission: float) -> float:
         return _sd(self.log_reliability(mission), self._log_gamma_difference(mission, order=2))
@@ -102,7 +144,25 @@ class BetaDistribution(ExactDistribution):
 
     def count_tail(self, count: float, mission: float, above: bool) -> float:
         # The beta-binomial's tail has no closed form, and a sum could have 1e9 terms.
+        if count <= _SUMMED_COUNTS and (terms := self._first_terms(count, mission)):
+            at_most = math.fsum(terms)
+            if 1 - at_most >= _LEAST_COMPLEMENT:
+                return 1 - at_most if above else at_most
         return self._numerical.count_tail(count, mission, above)
+
+    def count_probability(self, count: float, mission: float) -> float:
+        terms = self._first_terms(count, mission) if count <= _SUMMED_COUNTS else []
+        return terms[-1] if terms else super().count_probability(count, mission)
+
+    def _first_terms(self, count: float, mission: float) -> list[float]:
+        """The probabilities of 0 to `count` failures, or none if the first would lose digits."""
+        if (log_none := self.log_reliability(mission)) < -30:
+            return []
+        terms = [math.exp(log_none)]
+        for k in range(int(count)):
+            odds = (mission - k) / (self.b + (mission - k - 1))
+            terms.append(terms[-1] * odds * (self.a + k) / (k + 1))
+        return terms
 
     @cached_property
     def _numerical(self) -> NumericalDistribution:

@@ -8,9 +8,11 @@ from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits, fit_names
 from bayesrel._planning.result import Plan
 from bayesrel._report import about_comparisons, about_fits, about_plans
-from bayesrel._report.blocks import Answer, Facts, Grid, Title
+from bayesrel._report.blocks import Answer, Fact, Facts, Grid, Title
 
 type Result = Fit | Fits | Plan | Sequence[Plan]
+#: The most results that one note or warning names.
+_NAMED = 30
 
 
 def parts(result: Result) -> tuple[list[Fit], list[Plan]]:
@@ -45,6 +47,8 @@ def answer(result: Result, room: int = 20) -> Answer:
         blocks += about_fits.by_group(fits)
     conclusions = [sentence for group in groups for sentence in group.conclusions(named=True)]
     notes = _gathered(fit_names(fits), [fit._notes() for fit in fits])
+    if isinstance(result, Fits) and result.errors:
+        blocks.append(Facts([Fact("Left out", f"{k}: {why}") for k, why in result.errors.items()]))
     return Answer(blocks, conclusions, notes, warnings_of(result))
 
 
@@ -68,6 +72,11 @@ def _gathered(names: list[str], notices: Sequence[Iterable[Notice]]) -> list[tup
             if notice.code != "default_prior":
                 concerned.setdefault(notice.message, []).append(name)
     return [
-        ("" if len(those) == len(names) else "; ".join(dict.fromkeys(those)), message)
+        ("" if len(those) == len(names) else _some_of(list(dict.fromkeys(those))), message)
         for message, those in concerned.items()
     ]
+
+
+def _some_of(names: list[str]) -> str:
+    rest = f"; and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return "; ".join(names[:_NAMED]) + rest

@@ -8,6 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
+from bayesrel._inference.fits import Fits
 from bayesrel._report.answer import Result, answer, warnings_of
 from bayesrel._report.blocks import Answer, Facts, Grid, Title
 from bayesrel._text import printable
@@ -17,9 +18,20 @@ _GAP = "   "
 
 
 def show(result: Result) -> None:
+    show_answer(answer(result))
+
+
+def show_answer(content: Answer) -> None:
     console = Console(highlight=False, soft_wrap=True)
-    for line, is_prose in _lines(answer(result)):
-        console.print(line, soft_wrap=not (is_prose and console.is_terminal))
+    for line, is_prose in _lines(content):
+        _print(console, line, is_prose)
+
+
+def _print(console: Console, line: Text, is_prose: bool) -> None:
+    if console.is_terminal and (is_prose or line.style or line.spans):
+        console.print(line, soft_wrap=not is_prose)
+    else:
+        print(line.plain, file=console.file)  # Fifty times as fast, for thousands of groups.
 
 
 def as_text(result: Result) -> str:
@@ -30,8 +42,9 @@ def show_warnings(result: Result) -> None:
     sys.stdout.flush()
     console = Console(stderr=True, highlight=False)
     for warning in warnings_of(result):
-        text = Text.assemble(("Warning", "bold yellow"), _notice(*warning))
-        console.print(text, soft_wrap=not console.is_terminal)
+        _print(console, Text.assemble(("Warning", "bold yellow"), _notice(*warning)), True)
+    for sentence in result._error_sentences() if isinstance(result, Fits) else ():
+        _print(console, Text.assemble(("Error", "bold red"), printable(f": {sentence}")), True)
 
 
 def _notice(where: str, message: str) -> str:

@@ -1,6 +1,7 @@
-"""One reader for users' tables: CSV, DataFrame or mapping."""
+"""One reader for users' tables: files, data frames and mappings."""
 
-from bayesrel._tables.reading import TableSource, read_table
+from bayesrel._tables.reading import read_table
+from bayesrel._tables.source import DataSource, TableSource
 from bayesrel._tables.table import Layout, Table
 
-__all__ = ["Layout", "Table", "TableSource", "read_table"]
+__all__ = ["DataSource", "Layout", "Table", "TableSource", "read_table"]

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayesrel._numerics.logs import Floats
 from bayesrel._text import lossless, quoted
 
 #: Past this a float no longer holds every whole number.
@@ -14,6 +15,7 @@ MAX_COUNT = 9e15
 AMOUNT_RANGE = (1e-100, 1e100)
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[0-9.eE+-]*")
 _MISSING = {"", "nan", "na", "n/a", "<na>", "nat", "null", "none"}
 
 
@@ -42,7 +44,8 @@ def is_blank(cell: object) -> bool:
 def _to_number(cell: Any, fix: str) -> float:
     if isinstance(cell, AmbiguousNumber):
         raise CellError(
-            f"the mark in {quoted(cell)} may be a decimal mark or separate thousands. Write it as "
+            f"the mark in {quoted(cell)} may be a decimal mark or separate thousands. Give "
+            "--decimal point or --decimal comma, or write it as "
             f"{re.sub('[.,]', '', cell)} or as {cell}0."
         )
     if isinstance(cell, str):
@@ -63,15 +66,39 @@ def _to_number(cell: Any, fix: str) -> float:
             raise CellError(f"the value is missing{shown}. {fix}")
         if re.fullmatch(r"[\d\s.,'\u2019_]+", text):
             fix = "Write it with a decimal point and without thousands marks."
+        if re.match(r"\d{1,4}([./-])\d\d?\1\d{1,4}\b", text):
+            fix = "If each row is one dated failure, give --start and --end."
         raise CellError(f"{quoted(text)} is not a number. {fix}")
-    if value < 0:
-        raise CellError(f"{lossless(value)} is negative. {fix}")
     return value + 0.0
+
+
+def plain_numbers(cells: Sequence[Any]) -> Floats | None:
+    """A whole column at once, if every cell is a number in the plainest form."""
+    kinds = set(map(type, cells))
+    is_plain = kinds <= {int, float, np.int64, np.float64} or (
+        kinds == {str} and _PLAIN.fullmatch("".join(cells))
+    )
+    try:
+        return np.fromiter(map(float, cells), np.float64, len(cells)) + 0.0 if is_plain else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def to_signed(cell: object) -> float:
+    if not math.isfinite(value := _to_number(cell, "Give a number.")):
+        raise CellError("it is not finite. Give a number.")
+    return value
+
+
+def _not_negative(cell: object, fix: str) -> float:
+    if (value := _to_number(cell, fix)) < 0:
+        raise CellError(f"{lossless(value)} is negative. {fix}")
+    return value
 
 
 def to_count(cell: object) -> float:
     fix = "Give a whole number, 0 or more."
-    value = _to_number(cell, fix)
+    value = _not_negative(cell, fix)
     if value > MAX_COUNT:
         raise CellError(f"{lossless(value)} is above the limit of 9e15 for a count. Check it.")
     if not value.is_integer():
@@ -80,7 +107,7 @@ def to_count(cell: object) -> float:
 
 
 def to_amount(cell: object) -> float:
-    value = _to_number(cell, "Give a number, 0 or more.")
+    value = _not_negative(cell, "Give a number, 0 or more.")
     if value != 0 and not AMOUNT_RANGE[0] <= value <= AMOUNT_RANGE[1]:
         raise CellError(
             f"{lossless(value)} is outside the limits, 1e-100 to 1e100. Check it, or change units."

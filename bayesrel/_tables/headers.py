@@ -1,10 +1,11 @@
 """Which of a user's columns is which."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from bayesrel._errors import InputError
+from bayesrel._tables.aliases import DATE, aliases_for, takes_dates
 from bayesrel._tables.table import OPTIONAL_ROLES, Layout, Table
 from bayesrel._text import listed, quoted, suggestion
 
@@ -21,27 +22,60 @@ def matching(name: str, headers: Iterable[str]) -> list[str]:
     )
 
 
-def wanted_headers(
-    layouts: Sequence[Layout], renames: Mapping[str, str], by: str | None
-) -> dict[str, str]:
-    """The header to look for, for each column that may be needed."""
-    roles = list(dict.fromkeys(role for layout in layouts for role in layout))
-    for role in renames:
-        if role not in roles:
-            raise InputError(
-                f"column {quoted(role)}: this model has no such column.{suggestion(role, roles)} "
-                f"Choose from {listed(roles)}."
-            )
-    wanted = {role: renames.get(role, role) for role in roles}
-    return wanted if by is None else {**wanted, "by": by}
+def spoken(header: str) -> str:
+    """In lower case, without a unit, and with single spaces between its words."""
+    return " ".join(re.split(r"[\s_.-]+", _UNIT.sub("", header.strip()[:200]).casefold())).strip()
 
 
-def assign(
-    table: Table, layouts: Sequence[Layout], wanted: Mapping[str, str], named: Iterable[str]
-) -> Table:
+class Sought:
+    """The columns that a model may need, and the headers to look for."""
+
+    def __init__(
+        self, layouts: Sequence[Layout], renames: Mapping[str, str], by: str | None
+    ) -> None:
+        roles = list(dict.fromkeys(role for layout in layouts for role in layout))
+        for role in renames:
+            if role not in roles:
+                raise InputError(
+                    f"column {quoted(role)}: this model has no such column."
+                    f"{suggestion(role, roles)} Choose from {listed(roles)}."
+                )
+        self.layouts = layouts
+        #: The columns whose headers the user gave.
+        self.named = {**renames, **({} if by is None else {"by": by})}
+        self.wanted = {role: role for role in roles} | self.named
+        self._aliases = {k: x for k, x in aliases_for(layouts).items() if k not in renames}
+
+    def _by_alias(self, role: str, headers: Iterable[str]) -> list[str]:
+        words = {header: spoken(header) for header in headers} if role in self._aliases else {}
+        for pattern in self._aliases.get(role, ()):
+            if found := [header for header, own in words.items() if pattern.fullmatch(own)]:
+                return found
+        return []
+
+    def score(self, cells: Sequence[str]) -> int:
+        """How much a row looks like the header."""
+        return sum(
+            3 if matching(name, cells) else 2 * bool(self._by_alias(role, cells))
+            for role, name in self.wanted.items()
+        )
+
+    def found_in(self, headers: Collection[str]) -> dict[str, list[str]]:
+        """Each column's candidates. Other names count only if the proper ones do not suffice."""
+        found = {role: matching(name, headers) for role, name in self.wanted.items()}
+        for layout in self.layouts:
+            is_meant = all(role in layout for role in self.named.keys() - {"by"})
+            if is_meant and all(found[role] for role in layout):
+                return found
+        taken = {header for own in found.values() for header in own}
+        free = [header for header in headers if header not in taken]
+        return {role: own or self._by_alias(role, free) for role, own in found.items()}
+
+
+def assign(table: Table, sought: Sought) -> Table:
     """Choose the layout that the table has, and say what was taken for what."""
-    found = {role: matching(name, table.columns) for role, name in wanted.items()}
-    chosen = [*named, *(["by"] if "by" in wanted else [])]
+    layouts, wanted, chosen = sought.layouts, sought.wanted, sought.named
+    found = sought.found_in(table.columns)
     for role in chosen:
         if not found[role]:
             table.refuse(
@@ -66,15 +100,18 @@ def assign(
         if not found[role]:
             least = (option for option in layouts if not set(option) & set(OPTIONAL_ROLES))
             needs = ", or ".join(" and ".join(map(quoted, option)) for option in least)
+            dates = [header for header in table.columns if re.fullmatch(DATE, spoken(header))]
+            hint = " If each row is one dated failure, give --start and --end instead."
             table.refuse(
                 f"there is no column {quoted(role)} in the header row, which has "
                 f"{listed(table.columns)}. The table needs {needs}. Rename a column, or name it "
                 f"with --column {role}=HEADER (in Python, column={{'{role}': 'HEADER'}})."
+                + (hint if dates and takes_dates(layouts) else "")
             )
         if len(found[role]) > 1:
             table.refuse(
                 f"the columns {listed(found[role])} could each be {quoted(wanted[role])}. "
-                "Rename all but one."
+                f"Rename all but one, or choose with --column {role}=HEADER."
             )
         if role != "by" and found[role][0] in headers.values():
             table.refuse(f"column {quoted(found[role][0])} is used twice. Name two columns.")
@@ -89,9 +126,9 @@ def assign(
     return table
 
 
-def distinct(headers: Sequence[str], wanted: Iterable[str], place: str) -> list[str]:
+def distinct(headers: Sequence[str], sought: Sought, place: str) -> list[str]:
     """Headers made unique. A repeat is refused only in a column that will be read."""
-    needed = {header for name in wanted for header in matching(name, headers)}
+    needed = {header for own in sought.found_in(headers).values() for header in own}
     names: dict[str, None] = {}
     for position, header in enumerate(headers, 1):
         if header in names and header in needed:

@@ -1,77 +1,95 @@
 """From whatever a user passes to a table with its columns assigned."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from bayesrel._errors import InputError
-from bayesrel._tables import delimited
-from bayesrel._tables.cells import one_or_many
-from bayesrel._tables.headers import assign, distinct, wanted_headers
+from bayesrel._tables import delimited, frames, spelling, workbook
+from bayesrel._tables.aliases import takes_dates
+from bayesrel._tables.dated import as_times
+from bayesrel._tables.headers import Sought, assign
+from bayesrel._tables.source import DataSource, TableSource
 from bayesrel._tables.table import OPTIONAL_ROLES, TEXT_ROLES, Layout, Table
-from bayesrel._tables.textfile import read_text
-from bayesrel._tables.totals import without_totals
-from bayesrel._text import quoted
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-type TableSource = Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str]
+from bayesrel._tables.textfile import decoded, read_bytes
+from bayesrel._tables.totals import without_count_row, without_totals
+from bayesrel._text import printable, quoted
 
 MAX_MEGABYTES = 200
+_WANTED = "a CSV, .xlsx or Parquet file"
+
+
+def _from_file(path: Path | None, sought: Sought, sheet: str | None) -> tuple[Table, str | None]:
+    """The table, and the decimal mark that is usual in such a file. The first bytes tell which."""
+    raw, source = read_bytes(path, MAX_MEGABYTES, _WANTED), str(path or "standard input")
+    if raw.startswith(b"PK\x03\x04"):
+        return workbook.parse(raw, source, sought, sheet), None
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{printable(source)}: this is an old .xls workbook, or one with a password. Save it "
+            "as .xlsx without one, or as CSV."
+        )
+    if sheet is not None:
+        raise InputError(f"sheet: {printable(source)} is not an .xlsx workbook. Leave it out.")
+    if raw.startswith(b"PAR1") and b"\0" in raw:
+        return frames.from_parquet(raw, source, sought), None
+    text, notes = decoded(raw, printable(source), _WANTED)
+    table, delimiter = delimited.parse(text, source, sought)
+    # Semicolons come from places that write 1.234 for a thousand and more.
+    return replace(table, notes=(*notes, *table.notes)), None if delimiter == ";" else "."
+
+
+def _unassigned(source: DataSource, sought: Sought) -> tuple[Table, str | None]:
+    data = source.data
+    if isinstance(data, str | os.PathLike):
+        sheet = None if source.sheet is None else str(source.sheet)
+        return _from_file(None if data == "-" else Path(data), sought, sheet)
+    if source.sheet is not None:
+        raise InputError("sheet: the data are not a workbook. Leave it out.")
+    if hasattr(data, "items"):
+        return frames.from_columns(data, sought), "."
+    if hasattr(data, "__arrow_c_stream__"):
+        return frames.from_arrow(data, sought), "."
+    raise InputError(
+        f"data: a {type(data).__name__} is not a table. Give a mapping of column names to values, "
+        f"a pandas or Polars DataFrame, or the path of {_WANTED}."
+    )
+
+
+def _is_dated(source: DataSource, layouts: Sequence[Layout]) -> bool:
+    if all(x is None for x in (source.start, source.end, source.time_unit, source.date_order)):
+        return False
+    if not takes_dates(layouts):
+        raise InputError("start: only rate and growth read a dated log. Leave out its options.")
+    if source.start is None or source.end is None:
+        raise InputError(
+            f"{'start' if source.start is None else 'end'}: it is missing. A dated log needs the "
+            "dates on which observation started and ended; any other table needs neither."
+        )
+    return True
 
 
 def read_table(
-    source: TableSource,
+    given: TableSource,
     layouts: Sequence[Layout],
     renames: Mapping[str, str] | None = None,
     by: str | None = None,
 ) -> Table:
     """Read a table that has one of `layouts`. The text "-" is standard input."""
+    source = given if isinstance(given, DataSource) else DataSource(given)
+    is_dated = _is_dated(source, layouts)
     renames = {role: str(header) for role, header in (renames or {}).items()}
-    wanted = wanted_headers(layouts, renames, by)
-    if isinstance(source, str | os.PathLike):
-        path = None if source == "-" else Path(source)
-        text, notes = read_text(path, MAX_MEGABYTES, "a CSV file")
-        numeric = [name for role, name in wanted.items() if role not in TEXT_ROLES]
-        names = [name for role, name in wanted.items() if role in TEXT_ROLES]
-        table = delimited.parse(text, str(path or "standard input"), numeric, names)
-        table = replace(table, notes=(*notes, *table.notes))
-    elif hasattr(source, "items"):
-        table = _from_columns(source, wanted.values())
-    else:
-        raise InputError(
-            f"data: a {type(source).__name__} is not a table. Give a mapping of column names to "
-            "values, a DataFrame or the path of a CSV file."
-        )
+    sought = Sought([("date",)] if is_dated else layouts, renames, by)
+    mark = None if source.decimal is None else spelling.checked_mark(source.decimal)
+    table, usual = _unassigned(source, sought)
+    if is_dated:
+        return as_times(without_count_row(assign(table, sought)), source)
     if len(table) == 0:
         needs = " and ".join(quoted(role) for role in layouts[0] if role not in OPTIONAL_ROLES)
         table.refuse(f"it is empty. Give a header row with {needs}, and at least one row below it.")
-    return without_totals(assign(table, layouts, wanted, renames))
-
-
-def _cells(values: Any) -> list[object]:
-    return one_or_many(values.values() if isinstance(values, Mapping) else values)
-
-
-def _from_columns(source: Any, wanted: Collection[str]) -> Table:
-    pairs = [(str(name), _cells(values)) for name, values in source.items()]
-    # A DataFrame's index is a column too: units, and a "Total" row's label, often live there.
-    index = getattr(source, "index", None) if hasattr(source, "columns") else None
-    if index is not None and index.nlevels == 1 and (index.name or index.dtype.kind == "O"):
-        name = str(index.name or "index")
-        if name not in dict(pairs):
-            pairs.append((name, list(index)))
-    names = distinct([name for name, _ in pairs], wanted, "the table")
-    length = max((len(cells) for _, cells in pairs), default=0)
-    delimited.check_size(length, "the table")
-    for name, cells in pairs:
-        if len(cells) < length:
-            raise InputError(
-                f"row {len(cells) + 1}, column {quoted(name)}: the value is missing, as other "
-                f"columns have {length} rows. Give every column one value for each row."
-            )
-    columns = {name: cells for name, (_, cells) in zip(names, pairs, strict=True)}
-    return Table(dict(columns), range(1, length + 1))
+    table, found = assign(table, sought), sought.found_in(table.columns)
+    if table.source or mark:
+        numeric = [header for role in found if role not in TEXT_ROLES for header in found[role]]
+        table = spelling.settled(table, list(dict.fromkeys(numeric)), mark, usual)
+    return without_totals(table)

@@ -1,6 +1,7 @@
 """A table of raw cells that remembers where each came from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
@@ -8,7 +9,15 @@ import numpy as np
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._numerics.logs import Floats
-from bayesrel._tables.cells import CellError, is_blank, to_amount, to_count
+from bayesrel._tables.cells import (
+    AMOUNT_RANGE,
+    CellError,
+    is_blank,
+    plain_numbers,
+    to_amount,
+    to_count,
+    to_signed,
+)
 from bayesrel._text import printable, quoted
 
 #: A set of columns that together make a usable table.
@@ -16,6 +25,8 @@ type Layout = tuple[str, ...]
 #: The columns that hold words. All others hold numbers.
 TEXT_ROLES = ("by", "unit", "module", "censored")
 OPTIONAL_ROLES = (*TEXT_ROLES, "year")
+#: From this many rows, a column is worth converting at once.
+_MANY = 30
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Table:
     headers: dict[str, str] | None = None
     #: For a single row typed as options: how an option is written, such as "--{}".
     option_style: str | None = None
+    #: For a dated log, the time observed. Its failures are then in the column `time`.
+    span: float | None = None
     notes: tuple[Notice, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
@@ -57,16 +70,36 @@ class Table:
 
     def counts(self, role: str) -> Floats:
         """A column of whole numbers, 0 or more."""
-        return self._numbers(role, whole=True)
+        return self._numbers(role, to_count)
 
     def amounts(self, role: str) -> Floats:
         """A column of finite numbers, 0 or more."""
-        return self._numbers(role, whole=False)
+        return self._numbers(role, to_amount)
 
-    def _numbers(self, role: str, whole: bool) -> Floats:
-        convert = to_count if whole else to_amount
+    def signed(self, role: str) -> Floats:
+        """A column of finite numbers."""
+        return self._numbers(role, to_signed)
+
+    def loosely(self, header: str) -> Floats:
+        """A column's numbers, with NaN for each cell that is none."""
+        if (values := plain_numbers(self.columns[header])) is None:
+            values = np.full(len(self), np.nan)
+            for index, cell in enumerate(self.columns[header]):
+                with suppress(CellError):
+                    values[index] = to_signed(cell)
+        return np.where(np.abs(values) <= AMOUNT_RANGE[1], values, np.nan)
+
+    def _numbers(self, role: str, convert: Callable[[object], float]) -> Floats:
+        cells = self.columns[self.header(role)]
+        if len(cells) >= _MANY and (values := plain_numbers(cells)) is not None:
+            # These stand for all the others: whatever is refused is extreme or fractional.
+            extremes = [values.min(), values.max(), values[values > 0].min(initial=1)]
+            with suppress(CellError):
+                for value in (*extremes, *values[values != values.round()][:1]):
+                    convert(value)
+                return values
         values = np.empty(len(self))
-        for index, cell in enumerate(self.columns[self.header(role)]):
+        for index, cell in enumerate(cells):
             try:
                 values[index] = convert(cell)
             except CellError as error:
@@ -87,11 +120,15 @@ class Table:
     def warning(self, code: str, message: str) -> "Table":
         return replace(self, warnings=(*self.warnings, Notice(code, message)))
 
-    def groups(self, role: str) -> dict[str, "Table"]:
+    def groups(self, role: str, limit: int) -> dict[str, "Table"]:
         """One table for each value of a column, in order of first appearance."""
         members: dict[str, list[int]] = {}
         for index, cell in enumerate(self.columns[self.header(role)]):
             if is_blank(cell):
                 self.refuse("the group is missing. Fill it in, or remove the row.", index, role)
             members.setdefault(str(cell).strip(), []).append(index)
+        if len(members) > limit:
+            self.refuse(
+                f"it has more than the limit of {limit:,} groups. Split the table.", role=role
+            )
         return {name: self.take(indices) for name, indices in members.items()}

@@ -17,8 +17,8 @@ _MARKS = (
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF", b"\x1f\x8b", b"%PDF")
 
 
-def read_text(path: Path | None, megabytes: int, wanted: str) -> tuple[str, list[Notice]]:
-    """The text of a file, or of standard input for None, and a note if its encoding was assumed."""
+def read_bytes(path: Path | None, megabytes: int, wanted: str) -> bytes:
+    """A file, or standard input for None."""
     place = "standard input" if path is None else printable(str(path))
     limit = megabytes * 1_000_000
     try:
@@ -31,10 +31,28 @@ def read_text(path: Path | None, megabytes: int, wanted: str) -> tuple[str, list
         raise InputError(f"{place}: {error.strerror}. Give the path of {wanted}.") from None
     if len(raw) > limit:
         raise InputError(f"{place}: it is larger than the limit of {megabytes} MB. Split it.")
+    return raw
 
+
+def read_text(path: Path, megabytes: int, wanted: str) -> tuple[str, list[Notice]]:
+    return decoded(read_bytes(path, megabytes, wanted), printable(str(path)), wanted)
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """In a header of Latin letters, every other byte is 0."""
+    for encoding, low, high in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
+        if b"\0" not in start[low::2] and start[high::2].count(0) > len(start) / 4:
+            return encoding
+    return None
+
+
+def decoded(raw: bytes, place: str, wanted: str) -> tuple[str, list[Notice]]:
+    """With a note if the encoding was assumed."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and not raw.startswith(_BINARY):
+        encoding = _unmarked_utf16(raw[:400])
     if encoding is None and (raw.startswith(_BINARY) or b"\0" in raw):
-        raise InputError(f"{place}: this is not plain text. Give {wanted}, saved as UTF-8.")
+        raise InputError(f"{place}: this is not plain text. Give {wanted}, with any text in UTF-8.")
     try:
         return raw.decode(encoding or "utf-8"), []
     except UnicodeDecodeError:

@@ -158,7 +158,7 @@ def rootogram(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     if not isinstance(fit, Fit) or (adequacy := fit._adequacy) is None:
         raise InputError("fit: this plot needs one fit of two or more rows of counts. Give one.")
     ax, level = axes.prepared(ax, "count", "rows (square-root scale)"), fit._record.questions.level
-    starts, replicas = adequacy.bins, adequacy.replicas[1]
+    starts, replicas = adequacy.bins, adequacy.of_replicas(adequacy.frequencies)
     seen, places = adequacy.frequencies(adequacy.counts)[0], np.arange(len(starts))
     ax.bar(places, seen, color=BLUE, alpha=0.35, label="observed")
     lower, upper = np.quantile(replicas, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from bayesrel._errors import InputError
@@ -56,6 +57,10 @@ class Prior:
         return all(prior._source is None for prior in self._nested())
 
     def __repr__(self) -> str:
+        return self._written
+
+    @cached_property
+    def _written(self) -> str:
         if self._text is not None:
             return self._text
         arguments = [

@@ -1,6 +1,7 @@
 """Failure counts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -60,6 +61,8 @@ class Counts(Data):
     intervals: Floats = field(default_factory=lambda: np.empty(0))
     #: Where the rows came from, for messages.
     place: str = "the data"
+    #: What a dated log's times showed, of which only the totals are kept.
+    doubts: Sequence[Notice] = ()
 
     def __post_init__(self) -> None:
         if self.total_failures > MAX_FAILURES:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -22,6 +23,7 @@ from bayesrel._inference.family import Groups, Measure, Solution, TippingPoint
 from bayesrel._inference.model import Model
 from bayesrel._inference.options import missions_and_targets
 from bayesrel._inference.progress import progress
+from bayesrel._inference.record import Record
 from bayesrel._inference.sampling import Blueprint
 from bayesrel._inference.simulation import draw_from_prior
 from bayesrel._numerics.distribution import ExactDistribution
@@ -133,6 +135,11 @@ class CountModel(Model[Counts]):
         kept = data.informative()
         message = f"Left out {counted(len(data) - len(kept), 'row')} in which nothing was run."
         return kept, [Notice("rows_dropped", message)] if len(kept) < len(data) else []
+
+    def _task(self, data: Counts, record: Record) -> tuple[Counts, Solution | None, Record]:
+        if data.doubts:
+            record = replace(record, warnings=(*record.warnings, *data.doubts))
+        return super()._task(data, record)
 
     def _after(self, failures: float, exposure: float) -> Solution:
         """The solution for these totals, without the evidence of any one table."""

@@ -52,7 +52,7 @@ def _scatters(scale: Scale, failures: Floats, exposure: Floats) -> bool:
 
 
 def row_warnings(scale: Scale, failures: Floats, exposure: Floats) -> list[Notice]:
-    if not _scatters(scale, failures, exposure):
+    if len(failures) < 2 or not _scatters(scale, failures, exposure):
         return []
     message = (
         f"The {len(failures):,} rows do not share one {scale.name}: their counts scatter more than "
@@ -73,7 +73,7 @@ def interval_warnings(intervals: Floats) -> list[Notice]:
         return []
     message = (
         "The rate is not constant: the failures bunch in time more than chance allows, so the "
-        "pooled rate may not be the present one. Fit only a stable period, and check that the "
-        "column holds times between failures, not cumulative times."
+        "pooled rate may not be the present one. Fit only a stable period, and check that any "
+        "intervals are times between failures, not cumulative times."
     )
     return [Notice("rate_not_constant", message)]

@@ -20,7 +20,7 @@ from bayesrel._inference.predictive import FailureCount
 from bayesrel._inference.quantity import DrawnQuantity, Parameter, Quantity, Reliability, Source
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
 from bayesrel._numerics.distribution import Distribution, ExactDistribution
-from bayesrel._numerics.logs import Floats
+from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.mixture import Mixture, PointMass
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._text import counted, in_name, listed, lossless, number
@@ -52,9 +52,13 @@ def count_tables(
         summaries.append({size: length, **row})
         # Small counts are listed from 0; wide distributions at even steps over the interval.
         first = 0 if row["upper"] < _LISTED_COUNTS else row["lower"]
-        for k in np.unique(np.linspace(first, row["upper"], _LISTED_COUNTS).round()).tolist():
-            chances = {"probability": count.pmf(k), "at_most": count.cdf(k)}
-            probabilities.append({size: length, noun: int(k), **chances})
+        step = (row["upper"] - first) / (_LISTED_COUNTS - 1)
+        shown = list(dict.fromkeys(round(first + i * step) for i in range(_LISTED_COUNTS)))
+        chances = zip(shown, floats(count.pmf(shown)), floats(count.cdf(shown)), strict=True)
+        probabilities += [
+            {size: length, noun: k, "probability": float(exactly), "at_most": float(at_most)}
+            for k, exactly, at_most in chances
+        ]
     return summaries, probabilities
 
 
@@ -104,10 +108,13 @@ class CountSolution(Solution):
         self.source = source or ("sampled" if isinstance(posterior, DrawnDistribution) else "exact")
         self.own_variables = (self.scale.name, self.scale.line_name, "prior_state")
         self._parameter = Parameter(posterior, self.source)
+        self._missions: dict[tuple[float, bool], Quantity] = {}
+        self._counts: dict[float, FailureCount] = {}
 
     def _mission_quantity(self, mission: float, surviving: bool) -> Quantity:
         if mission > 0:
-            return Reliability(self.posterior, self.source, mission, surviving)
+            own = Reliability(self.posterior, self.source, mission, surviving)
+            return self._missions.setdefault((mission, surviving), own)
         certain = DrawnQuantity(np.full(2, float(surviving)))
         certain.source = self.source
         return certain
@@ -153,7 +160,9 @@ class CountSolution(Solution):
         return self.confidence(0)
 
     def predictive(self, mission: float) -> FailureCount:
-        return FailureCount(self.posterior, checked_mission(self.scale, mission), self.source)
+        if (mission := checked_mission(self.scale, mission)) not in self._counts:
+            self._counts[mission] = FailureCount(self.posterior, mission, self.source)
+        return self._counts[mission]
 
     @cached_property
     def _times(self) -> dict[str, float | None]:

@@ -138,8 +138,11 @@ class FleetSolution(Solution):
         written = ", ".join(number(x, 6) for x in parameters or ())
         return f"{self.scale.conjugate}({written})" if parameters else None
 
+    def member_names(self) -> list[str]:
+        return [f"{self.scale.name}[{name}]" for name in self.data.names]
+
     def quantity_names(self, questions: Questions) -> list[str]:
-        units = [f"{self.scale.name}[{name}]" for name in self.data.names]
+        units = self.member_names()
         return [*self._names, *units, self.parameter, *self._single.quantity_names(questions)[1:]]
 
     def quantity(self, name: str) -> Quantity | None:

@@ -29,7 +29,7 @@ def compare_curves(
     curves, prior, end
         As for `Growth`. A prior applies to each curve that has its parameter.
     data, **settings
-        As for a model's ``fit``.
+        As for a model's ``fit``, with ``jobs`` or ``executor`` as for `fit_groups`.
 
     Returns
     -------

@@ -1,6 +1,5 @@
 """A failure log: the times of failures, or their counts in periods."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -13,6 +12,9 @@ from bayesrel._families.rate import checked_exposure
 from bayesrel._inference.family import Data, Groups, group_of_rows
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._tables import Table
+from bayesrel._tables.aliases import RUNNING_TOTAL
+from bayesrel._tables.dated import column_of_counts
+from bayesrel._tables.headers import spoken
 from bayesrel._text import counted, number, printable, quoted
 
 if TYPE_CHECKING:
@@ -24,9 +26,6 @@ MAX_ROWS = 100_000
 _SUSPICIOUS = 5
 #: A sum of intervals differs from the end that a user worked out by about this much.
 _ROUNDING = 1e-10
-_COUNTS = re.compile(
-    r"(n[ _]?)?(failure|fault|defect|error|bug|event)s?([ _]counts?)?|counts?|c?fc"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,11 @@ class FailureLog(Data):
 
     @classmethod
     def read(cls, table: Table) -> "FailureLog":
+        if table.span is not None:
+            if not len(table):
+                table.refuse("growth cannot be seen in 0 failures. Use bayesrel rate.")
+            return cls(table.amounts("time"), None, table.span, place=table.place())
+        table = _by_period(table)
         if table.has("exposure"):
             counts, lengths = checked_exposure(table)
             return cls(np.cumsum(lengths), counts, None, True, table.place())._checked(table)
@@ -242,25 +246,34 @@ class FailureLog(Data):
         return cls(times, floats(observed["failures"])[: len(times)], end, is_relative)
 
 
+def _by_period(table: Table) -> Table:
+    """With each period's own count in place of a running total."""
+    if not (table.has("failures") and spoken(header := table.header("failures")) == RUNNING_TOTAL):
+        return table
+    counts = np.diff(table.counts("failures"), prepend=0)
+    for row in np.flatnonzero(counts < 0)[:1].tolist():
+        table.refuse(
+            "a running total cannot fall. If these are counts by period, call them 'failures'.",
+            row,
+            "failures",
+        )
+    return replace(table, columns={**table.columns, header: counts.tolist()})
+
+
 def _refuse_other_readings(table: Table, times: Floats) -> None:
     """Beside `time`, a column that is left unused can change what each row means."""
-    for header in table.columns.keys() - {table.header("time")}:
-        name = header.strip().casefold()
-        try:
-            values = replace(table, headers={"other": header}).amounts("other")
-        except InputError:
-            continue
-        if name == "interval" and not np.allclose(np.cumsum(values), times, 0.01, 0.01 * times[-1]):
+    for header in (header for header in table.columns if header.strip().casefold() == "interval"):
+        sums = np.cumsum(table.loosely(header))
+        if not (np.isnan(sums[-1]) or np.allclose(sums, times, 0.01, 0.01 * times[-1])):
             table.refuse(
-                f"the intervals add up to {number(values.sum(), 6)}, and the times end at "
+                f"the intervals add up to {number(sums[-1], 6)}, and the times end at "
                 f"{number(times[-1], 6)}. Remove the column that is wrong."
             )
-        is_numbering = len(values) > 1 and (np.diff(values) == 1).all()
-        if _COUNTS.fullmatch(name) and not (is_numbering or (values == 1).all()):
-            table.refuse(
-                f"column {quoted(header)} looks like counts, and without it each row is one "
-                f"failure. Give --column failures={printable(header)}, or rename it."
-            )
+    if counts := column_of_counts(table):
+        table.refuse(
+            f"column {quoted(counts)} looks like counts, and without it each row is one failure. "
+            f"Give --column failures={printable(counts)}, or rename it."
+        )
 
 
 def _is_ascending(values: Floats, slack: float) -> bool:

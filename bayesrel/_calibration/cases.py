@@ -1,0 +1,212 @@
+"""Each model's story told again in plain NumPy: parameters from the prior, then data.
+
+Nothing here uses a model's own `simulate`, which could share a mistake with its posterior.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from bayesrel._families.claims.model import ParetoClaims
+from bayesrel._families.demand import FailureOnDemand
+from bayesrel._families.fleet.model import Fleet
+from bayesrel._families.growth.model import Growth
+from bayesrel._families.mixture.model import DefectMixture
+from bayesrel._families.rate import FailureRate
+from bayesrel._inference.fit import Fit
+from bayesrel._limitstate.model import LimitState
+from bayesrel._network.model import EventNetwork
+
+
+@dataclass(frozen=True)
+class Trial:
+    #: Takes `draws` and `seed`.
+    fit: Callable[..., Fit]
+    #: The true value of each quantity to rank.
+    truth: Mapping[str, float]
+    #: A summary of the data. The ranks of a right posterior are independent of it.
+    evidence: float
+
+
+@dataclass(frozen=True)
+class Case:
+    trial: Callable[[Generator], Trial]
+    replications: int = 200
+
+
+def _lognormal(rng: Generator, median: float, error_factor: float, size: Any = None) -> Any:
+    return median * error_factor ** (rng.standard_normal(size) / special.ndtri(0.95))
+
+
+def _spread(rng: Generator, low: float, high: float, size: Any = None) -> Any:
+    return low * (high / low) ** rng.random(size)
+
+
+def _rate(prior: str, draw: Callable[[Generator], float], rng: Generator) -> Trial:
+    rate, exposure = draw(rng), _spread(rng, 1e2, 1e6, rng.integers(1, 4))
+    data = {"failures": rng.poisson(rate * exposure), "exposure": exposure}
+    fit = partial(FailureRate(prior).fit, data)
+    return Trial(fit, {"rate": rate}, data["failures"].sum() / exposure.sum())
+
+
+def _demand(prior: str, draw: Callable[[Generator], float], rng: Generator) -> Trial:
+    chance, demands = draw(rng), _spread(rng, 5, 1e4, rng.integers(1, 4)).astype(int)
+    data = {"failures": rng.binomial(demands, chance), "demands": demands}
+    fit = partial(FailureOnDemand(prior).fit, data)
+    return Trial(fit, {"probability": chance}, data["failures"].sum() / demands.sum())
+
+
+def _claims(rng: Generator) -> Trial:
+    """Costs above 1, censored at 50."""
+    while True:
+        shape, frequency, years = rng.gamma(6, 1 / 4), rng.gamma(4), int(rng.integers(1, 11))
+        costs = rng.random(rng.poisson(frequency * years)) ** (-1 / shape)
+        # A choice made on the data alone leaves the posterior as it is.
+        if ((costs > 1) & (costs < 50)).any():
+            break
+    prior = "shape=gamma(6, 4), frequency=gamma(4, 1)"
+    model = ParetoClaims(prior, threshold=1, limit=50, years=years)
+    data = {"cost": np.minimum(costs, 50), "censored": costs >= 50}
+    truth = {"shape": shape, "frequency": frequency}
+    return Trial(partial(model.fit, data), truth, len(costs) / np.log(data["cost"]).sum())
+
+
+def _fleet_in_time(rng: Generator) -> Trial:
+    alpha, beta, units = _lognormal(rng, 1.5, 4), rng.gamma(2, 2), rng.integers(3, 16)
+    new, *rates = rng.gamma(alpha, 1 / beta, units + 1)
+    exposure = _spread(rng, 1, 50, units)
+    failures = rng.poisson(rates * exposure)
+    model = Fleet("alpha=lognormal(median=1.5, error_factor=4), beta=gamma(2, 0.5)")
+    data = {"unit": range(units), "failures": failures, "exposure": exposure}
+    truth = {"alpha": alpha, "beta": beta, "rate[0]": rates[0], "new_rate": new}
+    return Trial(partial(model.fit, data), truth, failures.sum() / exposure.sum())
+
+
+def _fleet_on_demand(rng: Generator) -> Trial:
+    mean, concentration, units = rng.beta(3, 20), _lognormal(rng, 25, 5), rng.integers(3, 16)
+    new, *chances = rng.beta(mean * concentration, (1 - mean) * concentration, units + 1)
+    demands = _spread(rng, 5, 200, units).astype(int)
+    failures = rng.binomial(demands, chances)
+    model = Fleet("mean=beta(3, 20), concentration=lognormal(median=25, error_factor=5)")
+    data = {"unit": range(units), "failures": failures, "demands": demands}
+    truth = {"mean": mean, "concentration": concentration}
+    truth |= {"probability[0]": chances[0], "new_probability": new}
+    return Trial(partial(model.fit, data), truth, failures.sum() / demands.sum())
+
+
+def _mixture(rng: Generator) -> Trial:
+    weight, rates = rng.beta(2, 2), np.sort(_lognormal(rng, 0.03, 4, 2))
+    sizes = _spread(rng, 50, 500, rng.integers(10, 60)).round()
+    defects = rng.poisson(np.where(rng.random(len(sizes)) < weight, *rates) * sizes)
+    model = DefectMixture("weights=dirichlet(2), rate=lognormal(median=0.03, error_factor=4)")
+    truth = {"weight[1]": weight, "rate[1]": rates[0], "rate[2]": rates[1]}
+    fit = partial(model.fit, {"size": sizes, "defects": defects})
+    return Trial(fit, truth, defects.sum() / sizes.sum())
+
+
+_END = 1000.0
+#: For each curve: its parameters' medians and error factors, and the failures expected by t.
+_CURVES: dict[str, tuple[dict[str, tuple[float, float]], Callable[..., Any]]] = {
+    "pareto": (
+        {"faults": (50, 3), "shape": (0.7, 3), "scale": (100, 5)},
+        lambda t, faults, shape, scale: faults * (1 - (scale / (scale + t)) ** shape),
+    ),
+    "goel-okumoto": (
+        {"faults": (40, 3), "detection_rate": (0.002, 4)},
+        lambda t, faults, rate: -faults * np.expm1(-rate * t),
+    ),
+    "musa-okumoto": (
+        {"initial_intensity": (0.2, 4), "decay": (0.08, 3)},
+        lambda t, intensity, decay: np.log1p(intensity * decay * t) / decay,
+    ),
+    "crow-amsaa": (
+        {"shape": (0.6, 1.4), "scale": (5, 3)},
+        lambda t, shape, scale: (t / scale) ** shape,
+    ),
+    "constant": ({"rate": (0.02, 4)}, lambda t, rate: rate * t),
+}
+
+
+def _growth(curve: str, rng: Generator) -> Trial:
+    """Half the logs give times, and half give counts in periods."""
+    from scipy.optimize import brentq
+
+    priors, formula = _CURVES[curve]
+    while True:
+        truth = {name: _lognormal(rng, *prior) for name, prior in priors.items()}
+        if (count := rng.poisson(formula(_END, *truth.values()))) >= 2:
+            break
+
+    def expected(t: float, less: float = 0) -> float:
+        return float(formula(t, *truth.values())) - less
+
+    reached = np.sort(rng.uniform(0, expected(_END), count))
+    times = [brentq(expected, 0, _END, (x,), xtol=1e-30, maxiter=500) for x in reached]
+    data: dict[str, Any] = {"time": times}
+    if rng.random() < 0.5:
+        edges = _END * np.linspace(0, 1, 13) ** 1.5
+        data = {"failures": np.histogram(times, edges)[0], "time": edges[1:]}
+    # A complex step gives the derivative without a subtraction.
+    intensity = formula(_END + 1e-20j, *truth.values()).imag / 1e-20
+    text = {k: f"lognormal(median={m}, error_factor={f})" for k, (m, f) in priors.items()}
+    fit = partial(Growth(text, curve=curve, end=_END).fit, data)
+    return Trial(fit, truth if curve == "constant" else {**truth, "intensity": intensity}, count)
+
+
+def _network(parts: int, rng: Generator) -> Trial:
+    """A spare for all but the first part, with tests of the whole and of the second part."""
+    names = [f"p{k}" for k in range(parts)]
+    chances = [rng.beta(2, 18), *rng.beta(3, 2 if parts > 2 else 9, parts - 1)]
+    lost = 1 - (1 - chances[0]) * (1 - np.prod(chances[1:]))
+    trials = int(_spread(rng, 10, 300))
+    occurred = int(rng.binomial(trials, lost))
+    network = EventNetwork(
+        {"lost": f"e0 or ({' and '.join(f'e{k}' for k in range(1, parts))})"},
+        events={f"e{k}": name for k, name in enumerate(names)},
+        parameters={
+            name: f"beta(3, {2 if parts > 2 else 9})" if k else "beta(2, 18)"
+            for k, name in enumerate(names)
+        },
+        tests=[
+            {"event": "lost", "occurred": occurred, "trials": trials},
+            {"event": "e1", "occurred": int(rng.binomial(20, chances[1])), "trials": 20},
+        ],
+    )
+    truth = {"p0": chances[0], "p1": chances[1], "probability[lost]": lost}
+    return Trial(network.fit, truth, occurred / trials)
+
+
+def _limit_state(margin: str, rng: Generator) -> Trial:
+    """The prior 1 / sd cannot be drawn from, but it makes these ranks uniform at every truth."""
+    mean, sd = rng.uniform(80, 100), _spread(rng, 10, 20)
+    measured = rng.normal(mean, sd, rng.integers(4, 20)).tolist()
+    strength = {"distribution": "normal", "measurements": measured}
+    model = LimitState(margin, {"strength": strength})
+    truth = {"failure_probability": special.ndtr((70 - mean) / sd)}
+    return Trial(lambda draws, seed: model.fit(seed=seed), truth, len(measured))
+
+
+_PERFECT = "perfect(0.3, otherwise=beta(1, 200))"
+_LOGNORMAL = "lognormal(median=1e-4, error_factor=10)"
+CASES = {
+    "rate": Case(partial(_rate, "gamma(0.5, 5e3)", lambda rng: rng.gamma(0.5) / 5e3), 1000),
+    "rate-lognormal": Case(partial(_rate, _LOGNORMAL, lambda rng: _lognormal(rng, 1e-4, 10))),
+    "demand": Case(partial(_demand, "beta(0.5, 100)", lambda rng: rng.beta(0.5, 100)), 1000),
+    "demand-perfect": Case(
+        partial(_demand, _PERFECT, lambda rng: rng.beta(1, 200) * (rng.random() > 0.3))
+    ),
+    "claims": Case(_claims, 1000),
+    "fleet-exposure": Case(_fleet_in_time),
+    "fleet-demands": Case(_fleet_on_demand),
+    "mixture": Case(_mixture),
+    **{f"growth-{curve}": Case(partial(_growth, curve)) for curve in _CURVES},
+    "network": Case(partial(_network, 2)),
+    "network-large": Case(partial(_network, 7)),
+    "limit-state": Case(partial(_limit_state, "strength - 70")),
+    "limit-state-nonlinear": Case(partial(_limit_state, "strength**3 - 70**3")),
+}

@@ -1,0 +1,106 @@
+"""A log with one dated row for each failure, as times from the start of observation."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._tables.cells import CellError
+from bayesrel._tables.dates import ORDERS, order_shown, to_moment
+from bayesrel._tables.headers import spoken
+from bayesrel._tables.source import DataSource
+from bayesrel._tables.table import Table
+from bayesrel._text import counted, listed, number, quoted
+
+_HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1, "days": 24, "weeks": 168}
+TIME_UNITS = {name: timedelta(hours=x) for name, x in (_HOURS | {"years": 8766}).items()}
+_COUNTS = re.compile(
+    r"((n|num|no|number)( of)? ?)?(failure|fault|defect|error|bug|event)s?( counts?)?|counts?|c?fc"
+)
+
+
+def column_of_counts(table: Table) -> str | None:
+    """An unused column which suggests that a row is not one failure."""
+    for header in table.columns:
+        if header in (table.headers or {}).values() or not _COUNTS.fullmatch(spoken(header)):
+            continue
+        values = table.loosely(header)
+        values = values[~np.isnan(values)]
+        is_numbering = len(values) > 1 and set(np.diff(values).tolist()) in ({1}, {-1})
+        if not (is_numbering or (values == 1).all()):
+            return header
+    return None
+
+
+def _moments(table: Table, source: DataSource) -> tuple[list[datetime], Table]:
+    """The start, the end, and then each row's; and the table with what was assumed."""
+    cells = [source.start, source.end, *table.columns[table.header("date")]]
+    if source.date_order not in (None, *ORDERS):
+        raise InputError(
+            f"date order: {quoted(source.date_order)} is unknown. Give dmy, mdy or ymd."
+        )
+    # The options may be written otherwise than the file, so they do not settle its order.
+    shown = order_shown(cells[2:])
+    order, moments = source.date_order or shown, []
+    for index, cell in enumerate(cells):
+        try:
+            own = order_shown([cell]) or order if index < 2 and not source.date_order else order
+            moments.append(to_moment(cell, own, source.date_order is not None))
+        except CellError as error:
+            place = ("start", "end")[index] if index < 2 else table.place(index - 2, "date")
+            raise InputError(f"{place}: {error}") from None
+    if shown and not source.date_order:
+        first = "day" if shown == "dmy" else "month"
+        table = table.noting("date_order", f"Read the dates with the {first} first.")
+    zoned = [moment for moment in moments if moment.tzinfo]
+    if 0 < len(zoned) < len(moments):
+        moments = [x if x.tzinfo else x.replace(tzinfo=zoned[0].tzinfo) for x in moments]
+        message = f"Dates without a time zone are taken to be in UTC{zoned[0]:%:z}."
+        table = table.noting("time_zone", message)
+    return moments, table
+
+
+def _written(moment: datetime) -> str:
+    return moment.isoformat(" ", "minutes")
+
+
+def as_times(table: Table, source: DataSource) -> Table:
+    """The rows within the observation, in order, with the column `time`."""
+    unit = "days" if source.time_unit is None else f"{source.time_unit.removesuffix('s')}s"
+    if unit not in TIME_UNITS:
+        raise InputError(
+            f"time unit: {quoted(source.time_unit)} is unknown. Choose from {listed(TIME_UNITS)}."
+        )
+    if header := column_of_counts(table):
+        table.refuse(
+            f"column {quoted(header)} looks like counts, and a dated log has one row for each "
+            "failure. Rename it or, for counts in periods, give their exposure and no start."
+        )
+    (start, end, *moments), table = _moments(table, source)
+    if end <= start:
+        raise InputError(f"end: {_written(end)} is not after the start. Give a later one.")
+    times = [(moment - start) / TIME_UNITS[unit] for moment in moments]
+    span = (end - start) / TIME_UNITS[unit]
+    table = table.noting(
+        "dated_log",
+        f"Each row is one failure. Time is in {unit}, of which there are {number(span, 8)} from "
+        f"{_written(start)} to {_written(end)}, all counted as the running time of one system.",
+    )
+    if outside := [index for index, time in enumerate(times) if not 0 <= time <= span]:
+        table = table.warning(
+            "outside_observation",
+            f"Left out {counted(len(outside), 'failure')} dated before the start or after the end, "
+            f"the first at {table.place(outside[0])}. Check the dates.",
+        )
+    headers = dict(table.headers or {})
+    # Under a name of its own, since the groups may be the dates themselves.
+    headers["time"] = f"{headers.pop('date')} (as time)"
+    columns = {**table.columns, headers["time"]: times}
+    kept = sorted(set(range(len(times))) - set(outside), key=times.__getitem__)
+    table = replace(table, columns=columns, headers=headers, span=span).take(kept)
+    if table.has("by"):
+        message = "A group without a failure has no row in a dated log, and so no result."
+        table = table.noting("groups_without_rows", message)
+    return table

@@ -1,0 +1,83 @@
+"""Tables that are in columns already: mappings, data frames and Parquet files."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bayesrel._errors import InputError
+from bayesrel._tables.cells import one_or_many
+from bayesrel._tables.grid import check_size, check_unpacked
+from bayesrel._tables.headers import Sought, distinct
+from bayesrel._tables.table import Table
+from bayesrel._text import printable, quoted
+
+
+def _cells(values: Any) -> list[object]:
+    return one_or_many(values.values() if isinstance(values, Mapping) else values)
+
+
+def _table(given: Iterable[tuple[str, list[object]]], sought: Sought, source: str = "") -> Table:
+    pairs, place = list(given), printable(source) or "the table"
+    names = distinct([name for name, _ in pairs], sought, place)
+    length = max((len(cells) for _, cells in pairs), default=0)
+    check_size(length, place)
+    for name, cells in pairs:
+        if len(cells) < length:
+            raise InputError(
+                f"row {len(cells) + 1}, column {quoted(name)}: the value is missing, as other "
+                f"columns have {length} rows. Give every column one value for each row."
+            )
+    columns = {name: cells for name, (_, cells) in zip(names, pairs, strict=True)}
+    return Table(dict(columns), range(1, length + 1), source=source)
+
+
+def from_columns(source: Any, sought: Sought) -> Table:
+    pairs = [(str(name), _cells(values)) for name, values in source.items()]
+    # A DataFrame's index is a column too: units, and a "Total" row's label, often live there.
+    index = getattr(source, "index", None) if hasattr(source, "columns") else None
+    if index is not None and index.nlevels == 1 and (index.name or index.dtype.kind == "O"):
+        name = str(index.name or "index")
+        if name not in dict(pairs):
+            pairs.append((name, list(index)))
+    return _table(pairs, sought)
+
+
+def _arrow_cells(column: Any) -> list[object]:
+    import pyarrow as pa
+
+    if pa.types.is_float32(column.type):
+        # Widening would turn 0.1 into 0.10000000149.
+        column = column.cast(pa.string()).cast(pa.float64())
+    cells: list[object] = column.to_pylist()
+    return cells
+
+
+def from_arrow(frame: Any, sought: Sought, source: str = "") -> Table:
+    """Polars and PyArrow both hand over their columns in this way."""
+    import pyarrow as pa
+
+    try:
+        table = pa.table(frame)
+    except pa.ArrowException:
+        raise InputError("data: a single column is not a table. Give the whole frame.") from None
+    check_size(table.num_rows, printable(source) or "the table", table.num_columns)
+    cells = map(_arrow_cells, table.columns)
+    return _table(zip(table.column_names, cells, strict=True), sought, source)
+
+
+def from_parquet(raw: bytes, source: str, sought: Sought) -> Table:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(raw))
+        check_size(file.metadata.num_rows, printable(source), file.metadata.num_columns)
+        parts = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+        check_unpacked(sum(part.total_byte_size for part in parts), printable(source))
+        return from_arrow(file.read(), sought, source)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{printable(source)}: this Parquet file is damaged ({quoted(str(error))}). "
+            "Save it again."
+        ) from None

@@ -1,0 +1,58 @@
+"""A table together with the options for reading it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _ArrowFrame(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+type _Rows = Mapping[str, Any] | pd.DataFrame | _ArrowFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class DataSource:
+    """A table and how to read it. Pass it wherever data are taken.
+
+    Parameters
+    ----------
+    data
+        A path, a mapping, or a pandas or Polars frame.
+    sheet
+        The name of the workbook's sheet.
+    decimal
+        ``"point"`` or ``"comma"``, for a file whose numbers such as 1,234 leave it in doubt.
+    start, end
+        The dates between which a log with one dated row for each failure was kept. It is for
+        `FailureRate` and `Growth`.
+    time_unit
+        What its time is counted in: seconds, minutes, hours, days (the default), weeks or years.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/2024.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> log = br.DataSource({"date": ["2024-01-03"]}, start="2024-01-01", end="2024-01-11")
+    >>> br.FailureRate().fit(log, sample=False)["rate"].mean()
+    0.15
+    """
+
+    data: _Rows
+    _: KW_ONLY
+    sheet: str | None = None
+    decimal: str | None = None
+    start: str | date | None = None
+    end: str | date | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+
+
+type TableSource = _Rows | DataSource
