@@ -44,6 +44,7 @@ benchmark: .venv/.installed-benchmarks
 	$(BIN)/python benchmarks/trees.py
 	$(BIN)/python benchmarks/limits.py speed
 	$(BIN)/python benchmarks/study.py
+	$(BIN)/python benchmarks/scale.py
 
 constraints: | $(filter .tools/%,$(UV))
 	"$(UV)" pip compile --quiet --upgrade --universal --python-version 3.12 --no-header \

@@ -51,10 +51,11 @@ nav:
   - Reference:
       - Command line: command-line.md
       - Python: python.md
+      - Many groups: groups.md
       - Reports and plots: reports.md
       - Formats: formats.md
       - API: api.md
   - How it works:
       - The check: check.md
-      - Accuracy and speed: validation.md
+      - Validation: validation.md
       - Architecture: architecture.md

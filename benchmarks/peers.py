@@ -20,12 +20,12 @@ def with_surpyval() -> None:
     print(model.param_cri("failure_rate", alpha_ci=0.1)[1], float(model.sf(MISSION)))
 
 
-def sample_with_pymc(failures: int):  # noqa: ANN201
+def sample_with_pymc(failures: int, exposure: float = EXPOSURE):  # noqa: ANN201
     import pymc as pm
 
     with pm.Model():
         rate = pm.Gamma("rate", SHAPE, RATE)
-        pm.Poisson("failures", rate * EXPOSURE, observed=failures)
+        pm.Poisson("failures", rate * exposure, observed=failures)
         return pm.sample(1000, chains=4, nuts_sampler="nutpie", random_seed=1, quiet=True)
 
 

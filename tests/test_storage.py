@@ -1,12 +1,19 @@
+import contextlib
 import json
 import os
+import re
+import struct
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
 import h5netcdf
 import pytest
 import xarray as xr
+from numba.core.caching import IndexDataCacheFile
 
 import bayesrel as br
+from bayesrel._compile_cache import guard_compile_cache
 
 
 @pytest.fixture
@@ -56,6 +63,11 @@ def assert_kept(old, new, accuracy):
     elif isinstance(old, list):
         for pair in zip(old, new, strict=True):
             assert_kept(*pair, accuracy)
+    elif isinstance(old, str) and old != new:
+        # A prior that was worked out is text, with figures in it.
+        (first, *figures), (second, *found) = (re.split(r"[(,)]", x)[:-1] for x in (old, new))
+        assert first == second
+        assert_kept([*map(float, figures)], [*map(float, found)], accuracy)
     else:
         assert new == (pytest.approx(old, rel=accuracy, abs=0) if isinstance(old, float) else old)
 
@@ -127,3 +139,52 @@ def test_unusable_files(cli, exact_fit, write, tmp_path):
     with h5netcdf.File(path, "a") as file:
         file.attrs["bayesrel_format"] = 2
     cli("show", path).assert_refused("format 2", "Upgrade")
+
+
+def test_a_changed_byte_anywhere_is_noticed(exact_fit, write, tmp_path):
+    exact_fit.save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    number = whole.index(struct.pack("d", exact_fit.to_dict()["results"][0]["data"]["exposure"]))
+    for place in (number + 6, *range(0, len(whole) - 48, 97)):
+        damaged = whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :]
+        with pytest.raises(br.InputError, match="damaged"):
+            br.load(write(damaged, "damaged.nc"))
+
+
+def test_a_file_that_a_user_has_added_to_still_opens(exact_fit, tmp_path):
+    exact_fit.save(path := tmp_path / "fit.nc")
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["reviewed"] = "yes"
+    assert br.load(path).to_dict() == exact_fit.to_dict()
+
+
+@pytest.mark.parametrize("option", ["--save", "--report", "--output"])
+@pytest.mark.parametrize(
+    ("trouble", "status"), [(KeyboardInterrupt(), 130), (OSError(28, "No space left"), 2)]
+)
+def test_an_interrupt_or_a_full_disk_leaves_any_output_whole(
+    cli, write, monkeypatch, option, trouble, status
+):
+    def fail(_):
+        raise trouble
+
+    path = write("earlier", "output")
+    monkeypatch.setattr(os, "fsync", fail)
+    assert cli("rate --failures 1 --exposure 2 --exact", option, path).status == status
+    assert (path.read_text(), list(path.parent.iterdir())) == ("earlier", [path])
+
+
+def test_two_compilations_saved_at_once_are_kept_apart(tmp_path):
+    guard_compile_cache()
+    both_have_read = threading.Barrier(2, timeout=0.5)
+
+    class Slow(IndexDataCacheFile):
+        def _save_index(self, overloads):
+            with contextlib.suppress(threading.BrokenBarrierError):
+                both_have_read.wait()
+            super()._save_index(overloads)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(Slow(tmp_path, "f", 0).save, ["int", "float"], ["for int", "for float"]))
+    cache = IndexDataCacheFile(tmp_path, "f", 0)
+    assert (cache.load("int"), cache.load("float")) == ("for int", "for float")

@@ -147,8 +147,7 @@ def test_bad_cells_are_named(cli, write, row, column, cause):
         ("rate --column failures", CLEAN, ("NAME=HEADER",)),
         ("rate --by site", CLEAN, ("no column 'site'",)),
         ("rate --by unit", CLEAN + ",1,2\n", ("row 3", "'unit'", "missing")),
-        ("rate --by unit", CLEAN + "C,-1,2\n", ("row 3", "'failures'")),
-        ("rate --by unit", CLEAN + "C,0,0\n", ("group 'C'", "improper")),
+        ("rate --by unit", "unit,failures,exposure\nC,0,0\n", ("group 'C'", "improper")),
     ],
 )
 def test_bad_tables(cli, write, command, content, parts):

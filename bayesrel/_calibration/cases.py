@@ -25,7 +25,7 @@ from bayesrel._network.model import EventNetwork
 
 @dataclass(frozen=True)
 class Trial:
-    #: Takes `draws` and `seed`.
+    #: Takes `sample`, `draws` and `seed`.
     fit: Callable[..., Fit]
     #: The true value of each quantity to rank.
     truth: Mapping[str, float]
@@ -37,6 +37,7 @@ class Trial:
 class Case:
     trial: Callable[[Generator], Trial]
     replications: int = 200
+    has_exact_route: bool = True
 
 
 def _lognormal(rng: Generator, median: float, error_factor: float, size: Any = None) -> Any:
@@ -188,7 +189,7 @@ def _limit_state(margin: str, rng: Generator) -> Trial:
     strength = {"distribution": "normal", "measurements": measured}
     model = LimitState(margin, {"strength": strength})
     truth = {"failure_probability": special.ndtr((70 - mean) / sd)}
-    return Trial(lambda draws, seed: model.fit(seed=seed), truth, len(measured))
+    return Trial(lambda draws, **settings: model.fit(**settings), truth, len(measured))
 
 
 _PERFECT = "perfect(0.3, otherwise=beta(1, 200))"
@@ -206,7 +207,9 @@ CASES = {
     "mixture": Case(_mixture),
     **{f"growth-{curve}": Case(partial(_growth, curve)) for curve in _CURVES},
     "network": Case(partial(_network, 2)),
-    "network-large": Case(partial(_network, 7)),
+    "network-large": Case(partial(_network, 7), has_exact_route=False),
     "limit-state": Case(partial(_limit_state, "strength - 70")),
-    "limit-state-nonlinear": Case(partial(_limit_state, "strength**3 - 70**3")),
+    "limit-state-nonlinear": Case(
+        partial(_limit_state, "strength**3 - 70**3"), has_exact_route=False
+    ),
 }

@@ -38,12 +38,14 @@ class Replication:
     check: Check
 
 
-def replicate(name: str, case: Case, draws: int, seed: int, index: int) -> Replication:
+def replicate(
+    name: str, case: Case, sample: bool, draws: int, seed: int, index: int
+) -> Replication:
     rng = np.random.default_rng([seed, zlib.crc32(name.encode()), index])
     trial = case.trial(rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesrelWarning)
-        fit = trial.fit(draws=draws, seed=int(rng.integers(2**31)))
+        fit = trial.fit(sample=sample, draws=draws, seed=int(rng.integers(2**31)))
     has_draws = "posterior" in fit.idata.children
     drawn = scalar_draws(fit.idata["posterior"].to_dataset()) if has_draws else {}
     ranks: dict[tuple[str, str], float] = {}
@@ -100,19 +102,18 @@ def rows_of(name: str, replications: Sequence[Replication]) -> list[dict[str, An
 
 
 def calibration_rows(
-    cases: Any, replications: int | None, draws: int, seed: int, workers: Workers
+    cases: Any, replications: int | None, sample: bool, draws: int, seed: int, workers: Workers
 ) -> list[dict[str, Any]]:
-    names = list(dict.fromkeys(map(str, one_or_many(cases or CASES))))
-    for name in (name for name in names if name not in CASES):
-        raise InputError(
-            f"case: {quoted(name)} is unknown.{suggestion(name, CASES)} Choose from "
-            f"{listed(CASES, len(CASES))}."
-        )
+    known = [name for name, case in CASES.items() if sample or case.has_exact_route]
+    names = list(dict.fromkeys(map(str, one_or_many(cases or known))))
+    for name in (name for name in names if name not in known):
+        cause = "has no exact route." if name in CASES else f"is unknown.{suggestion(name, known)}"
+        raise InputError(f"case: {quoted(name)} {cause} Choose from {listed(known, len(known))}.")
     if replications is not None:
         replications = options.checked_integer("replications", replications, 10, 1_000_000)
     draws, seed, rows = options.checked_draws(draws), options.checked_seed(seed), []
     for name in names:
-        work = partial(replicate, name, CASES[name], draws, seed)
+        work = partial(replicate, name, CASES[name], sample, draws, seed)
         indices = range(replications or CASES[name].replications)
         rows += rows_of(name, workers.map(work, indices, f"Calibrating {name}"))
     return [{**row, "calibrated": row["p_value"] >= SIGNIFICANCE / len(rows)} for row in rows]
@@ -122,6 +123,7 @@ def calibrate(
     cases: str | Iterable[str] | None = None,
     *,
     replications: int | None = None,
+    sample: bool = True,
     draws: int = options.DEFAULT_DRAWS,
     seed: int = 0,
     jobs: int | None = None,
@@ -138,7 +140,7 @@ def calibrate(
         Names such as ``"rate"`` or ``"growth-pareto"``. The default is all, which takes long.
     replications
         For each case. The default is 1,000 for the conjugate models and 200 for the others.
-    draws, seed
+    sample, draws, seed
         As for a model's ``fit``.
     jobs, executor
         As for `fit_groups`.
@@ -158,4 +160,4 @@ def calibrate(
     import pandas as pd
 
     workers = Workers.of(jobs, executor)
-    return pd.DataFrame(calibration_rows(cases, replications, draws, seed, workers))
+    return pd.DataFrame(calibration_rows(cases, replications, sample, draws, seed, workers))

@@ -14,7 +14,7 @@ from bayesrel._inference.document import FORMAT, strict
 from bayesrel._inference.options import DEFAULT_DRAWS
 from bayesrel._inference.workers import Workers
 from bayesrel._report.blocks import Answer, Grid
-from bayesrel._text import number
+from bayesrel._text import counted, number
 from bayesrel._version import __version__
 
 
@@ -32,7 +32,7 @@ def _answer(rows: list[dict[str, Any]]) -> Answer:
             ]
         )
     failing = sum(not row["calibrated"] for row in rows)
-    limit = f"{number(SIGNIFICANCE / len(rows), 2)}, which is {SIGNIFICANCE} over {len(rows)} rows"
+    limit = f"{number(SIGNIFICANCE / len(rows), 2)}, which is {SIGNIFICANCE} over {counted(len(rows), 'row')}"
     sentence = (
         f"{failing or 'None'} of the p-values {'are' if failing > 1 else 'is'} below {limit}."
     )
@@ -42,6 +42,7 @@ def _answer(rows: list[dict[str, Any]]) -> Answer:
 @click.command(short_help="Test the models on data simulated from priors.", epilog=", ".join(CASES))
 @click.argument("cases", metavar="[CASE]...", nargs=-1)
 @click.option("--replications", type=int, metavar="N", help="Of each case (default 1,000 or 200).")
+@click.option("--exact", is_flag=True, help="Test the exact route alone.")
 @click.option("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="Of each fit (4,000).")
 @click.option("--seed", type=int, default=0, metavar="N", help="Of the whole run (default 0).")
 @click.option("--json", is_flag=True, help="Print the result as JSON.")
@@ -49,6 +50,7 @@ def _answer(rows: list[dict[str, Any]]) -> Answer:
 def calibrate(
     cases: tuple[str, ...],
     replications: int | None,
+    exact: bool,
     draws: int,
     seed: int,
     json: bool,
@@ -64,7 +66,8 @@ def calibrate(
     from bayesrel._report.terminal import show_answer
 
     with executor_at(scheduler) as executor:
-        rows = calibration_rows(cases, replications, draws, seed, Workers.of(jobs, executor))
+        workers = Workers.of(jobs, executor)
+        rows = calibration_rows(cases, replications, not exact, draws, seed, workers)
     if json:
         head = {"format": FORMAT, "kind": "calibration", "version": __version__, "seed": seed}
         print(dumps({**head, "results": strict(rows)}, indent=2))

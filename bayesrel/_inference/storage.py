@@ -4,11 +4,13 @@ The keys are spelled out here, not taken from class fields, so that renaming cod
 the format. docs/formats.md describes it.
 """
 
+import hashlib
 import json
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._files import check_destination, write_atomically
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
+_SEAL = b"bayesrel-sha256:"
 _MEASURES = ("r_hat", "ess_bulk", "ess_tail", "p_value", "distance", "detectable_shift")
 
 
@@ -122,7 +125,19 @@ def write(
         "bayesrel_document": json.dumps(document),
     }
     # Built in memory: HDF5 does not recover from a full disk, and a plain write does.
-    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+    image = bytes(tree.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, image + _SEAL + hashlib.sha256(image).digest())
+
+
+def _check_seal(file: BinaryIO) -> None:
+    """HDF5 does not notice a changed number. It ignores the seal, and drops it when it writes."""
+    trailer = len(_SEAL) + hashlib.sha256().digest_size
+    length = file.seek(max(file.seek(0, os.SEEK_END) - trailer, 0))
+    if (end := file.read(trailer)).startswith(_SEAL):
+        file.seek(0)
+        if hashlib.sha256(file.read(length)).digest() != end.removeprefix(_SEAL):
+            raise ValueError("its checksum does not match")
+    file.seek(0)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Stored | list[Stored], dict[str, str]]:
@@ -133,7 +148,9 @@ def read(path: str | os.PathLike[str]) -> tuple[Stored | list[Stored], dict[str,
         file = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"{error.strerror}. Give the path of a saved fit.") from None
-    with file, xr.open_datatree(file, engine="h5netcdf") as opened:
+    with file, ExitStack() as stack:
+        _check_seal(file)
+        opened = stack.enter_context(xr.open_datatree(file, engine="h5netcdf"))
         version = opened.attrs.get("bayesrel_format")
         if version is None:
             raise InputError("bayesrel did not write this file. Give one written by --save.")

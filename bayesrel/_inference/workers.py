@@ -1,14 +1,11 @@
-"""Many pieces of work, done here or by other processes, with the same outcome either way.
-
-Pickles pass only between this process and the workers that the user chose. None is ever stored.
-"""
+"""Many pieces of work, done here or by other processes, with the same outcome either way."""
 
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,18 +100,30 @@ _one_thread = _ThreadLimit()
 
 
 def _do_parcel(version: str, parcel: bytes) -> bytes:
-    """Runs in a worker. Cloudpickle carries the closures that a posterior may hold."""
-    import cloudpickle
+    """Runs in a worker."""
+    from bayesrel._inference.parcels import packed, unpacked
 
     if version != __version__:
         raise RuntimeError(f"a worker has bayesrel {__version__}, not {version}")
-    work, items = cloudpickle.loads(parcel)
+    work, items = unpacked(parcel)
     with _one_thread(), no_progress():
-        return bytes(cloudpickle.dumps([_outcome(work, item) for item in items]))
+        outcomes = [_outcome(work, item) for item in items]
+    try:
+        return packed(outcomes)
+    except InputError as error:
+        return packed([error] * len(items))
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """They inherit deafness to Ctrl-C, so that it is this process alone that answers it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGINT, before)
 
 
 class _Dispatch:
@@ -158,29 +167,20 @@ class _Dispatch:
         """Loky replaces a broken pool, and does not run the user's script again in its workers."""
         from loky import get_reusable_executor
 
-        return get_reusable_executor(
-            min(self._jobs, len(self._items)),
-            timeout=_IDLE_SECONDS,
-            initializer=_leave_interrupts_to_parent,
-        )
+        return get_reusable_executor(min(self._jobs, len(self._items)), timeout=_IDLE_SECONDS)
 
     def _round(self, parcels: Sequence[range]) -> list[range]:
         """Run these parcels, and give those that were lost."""
-        import cloudpickle
+        from bayesrel._inference.parcels import packed
 
         executor = self._executor or self._pool()
         sent: dict[futures.Future[bytes], range] = {}
         try:
             for parcel in parcels:
+                content = packed((self._work, [self._items[i] for i in parcel]))
                 try:
-                    packed = cloudpickle.dumps((self._work, [self._items[i] for i in parcel]))
-                except Exception as error:
-                    raise InputError(
-                        f"model: it cannot be sent to a worker ({quoted(error)}). Run it without "
-                        "jobs or an executor."
-                    ) from error
-                try:
-                    sent[executor.submit(_do_parcel, __version__, packed)] = parcel
+                    with nullcontext() if sent or self._executor else _starting_workers():
+                        sent[executor.submit(_do_parcel, __version__, content)] = parcel
                 except Exception as error:  # Each kind of executor breaks in its own way.
                     self._cause = error
                     break
@@ -196,11 +196,11 @@ class _Dispatch:
         return [parcel for parcel in parcels if parcel[0] not in self._outcomes]
 
     def _receive(self, future: futures.Future[bytes], parcel: range) -> None:
-        import cloudpickle
+        from bayesrel._inference.parcels import unpacked
 
         if error := futures.CancelledError() if future.cancelled() else future.exception():
             self._cause = error
             return
-        self._outcomes |= zip(parcel, cloudpickle.loads(future.result()), strict=True)
+        self._outcomes |= zip(parcel, unpacked(future.result()), strict=True)
         if self._show:
             self._show(len(self._outcomes))

@@ -30,6 +30,7 @@ def _table(job: Job, model: Model[Any]) -> Table:
         source = DataSource(
             job.data,
             sheet=job.sheet,
+            encoding=job.encoding,
             decimal=job.decimal,
             start=job.start,
             end=job.settings.get("end") if _ends_on_date(job) else None,

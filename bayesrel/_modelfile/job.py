@@ -16,7 +16,7 @@ from bayesrel._inference.workers import Workers
 from bayesrel._text import quoted
 
 #: The settings that say how to read a table.
-TABLE_OPTIONS = ("by", "column", "sheet", "decimal", "start", "time_unit", "date_order")
+TABLE_OPTIONS = ("by", "column", "sheet", "encoding", "decimal", "start", "time_unit", "date_order")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Job:
     column: Mapping[str, str] = field(default_factory=dict)
     by: str | None = None
     sheet: str | None = None
+    encoding: str | None = None
     decimal: str | None = None
     #: For a dated log, whose end is among the `settings`.
     start: str | date | None = None

@@ -13,7 +13,7 @@ from bayesrel._modelfile.planning import PLAN_INPUTS
 from bayesrel._network.mef.reader import DEFAULT_MISSION, read_mef
 from bayesrel._tables.table import TEXT_ROLES
 from bayesrel._tables.textfile import read_text
-from bayesrel._text import listed, quoted, suggestion
+from bayesrel._text import listed, printable, quoted, suggestion
 
 FORMAT = 1
 MAX_MEGABYTES = 10
@@ -35,6 +35,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], bool, str]] = {
     "column": ((str,), True, 'a table such as { failures = "Ausfaelle" }'),
     "by": ((str,), False, "a column's header in quotes"),
     "sheet": ((str,), False, "a sheet's name in quotes"),
+    "encoding": ((str,), False, 'a name in quotes, such as "cp1251"'),
     "decimal": ((str,), False, '"point" or "comma"'),
     "start": ((str, date, datetime), False, "a date such as 2024-01-31"),
     "time_unit": ((str,), False, 'a unit in quotes, such as "hours"'),
@@ -106,8 +107,9 @@ def _parsed(text: str) -> dict[str, Any]:
             name = quoted(line.partition("=")[0].strip())
             where = f"line {place[1]}" if place else "the last line"
             raise InputError(f"{where}: {name} is defined twice. Remove or rename one.") from None
+        cause = re.sub(r"(?s)(.{100}).+(.{60})", r"\1...\2", printable(str(error)))
         raise InputError(
-            f"it is not valid TOML: {error}. Write key = value, with text in quotes."
+            f"it is not valid TOML: {cause}. Write key = value, with text in quotes."
         ) from None
 
 

@@ -1,7 +1,7 @@
 """Why a gate occurs: importance, cut sets, diagnosis, and bounds under any dependence."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from bayesrel._diagram.building import TooLargeError
@@ -9,6 +9,7 @@ from bayesrel._errors import InputError
 from bayesrel._inference.family import Listing
 from bayesrel._network import dependence, importance
 from bayesrel._network.posterior import Posterior
+from bayesrel._numerics.memo import Memo
 from bayesrel._text import quoted
 
 LISTED_CUT_SETS = 20
@@ -17,7 +18,7 @@ LISTED_CUT_SETS = 20
 class Causes:
     def __init__(self, posterior: Posterior, first: str, is_uncertain: bool) -> None:
         self._posterior, self._first, self._is_uncertain = posterior, first, is_uncertain
-        self.ranking, self.cut_sets = cache(self._ranking), cache(self._cut_sets)
+        self.ranking, self.cut_sets = Memo(self._ranking), Memo(self._cut_sets)
 
     def _ranking(self, level: float) -> list[dict[str, Any]]:
         diagram = self._posterior.circuit.diagram(self._first)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayesrel._network.parameters import Fitted
 from bayesrel._network.points import Points
 from bayesrel._numerics.incomplete import beta_tails
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.proposals import effective_count
 from bayesrel._text import number, quoted
 
@@ -65,7 +66,7 @@ class Posterior:
         self.names = list(dict.fromkeys([*self.tested, *others]))
         #: NUTS' scores of the tested parameters, by chain, once they are known.
         self.scores: Floats | None = None
-        self.chance = cache(self._chance)
+        self.chance = Memo(self._chance)
         self._refuse_the_impossible()
 
     def joint(self, formula: Formula) -> Formula:

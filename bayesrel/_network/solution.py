@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from bayesrel._network.loss import NetworkLoss
 from bayesrel._network.posterior import Posterior
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._numerics.weighted import WeightedPoints
@@ -68,7 +69,7 @@ class NetworkSolution(Solution):
         self.loss = None
         if (stated := self.definition.loss) and self.has_points:
             self.loss = NetworkLoss(posterior, stated, parts.get("loss.claims", stated.claims))
-        self.pair = cache(self._pair)
+        self.pair = Memo(self._pair)
 
     def point(self, formula: Formula) -> Chance:
         """With the parameters at their means."""

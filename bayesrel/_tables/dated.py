@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._tables.cells import CellError
+from bayesrel._tables.cells import CellError, is_blank
 from bayesrel._tables.dates import ORDERS, order_shown, to_moment
 from bayesrel._tables.headers import spoken
 from bayesrel._tables.source import DataSource
@@ -99,8 +99,12 @@ def as_times(table: Table, source: DataSource) -> Table:
     headers["time"] = f"{headers.pop('date')} (as time)"
     columns = {**table.columns, headers["time"]: times}
     kept = sorted(set(range(len(times))) - set(outside), key=times.__getitem__)
-    table = replace(table, columns=columns, headers=headers, span=span).take(kept)
+    table = replace(table, columns=columns, headers=headers, span=span)
     if table.has("by"):
+        if not len(table):
+            table.refuse("it has no rows, and so no groups. Leave out --by.")
+        names = (str(cell).strip() for cell in columns[headers["by"]] if not is_blank(cell))
+        table = replace(table, known_groups=tuple(dict.fromkeys(names)))
         message = "A group without a failure has no row in a dated log, and so no result."
         table = table.noting("groups_without_rows", message)
-    return table
+    return table.take(kept)

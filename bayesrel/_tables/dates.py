@@ -90,4 +90,6 @@ def to_moment(cell: object, order: str | None, is_given: bool) -> datetime:
         raise
     except (ValueError, ArithmeticError, IndexError):
         pass
+    if re.fullmatch(r"\d{5}(\.\d+)?", text):
+        raise CellError(f"{quoted(text)} is not a date. In the spreadsheet, format it as one.")
     raise CellError(f"{quoted(text)} is not a date. {_FIX}")

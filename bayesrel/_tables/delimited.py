@@ -59,4 +59,6 @@ def parse(text: str, source: str, sought: Sought) -> tuple[Table, str]:
         records = _records(text, delimiter, strict=True)
         return table_of(records, header_line, source, sought), delimiter
     except csv.Error as error:
-        raise InputError(f"{place}, {error}. Check the quotation marks there.") from None
+        raise InputError(
+            f"{place}, {printable(str(error))}. Check the quotation marks there."
+        ) from None

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._tables import delimited, frames, spelling, workbook
@@ -11,6 +12,7 @@ from bayesrel._tables.aliases import takes_dates
 from bayesrel._tables.dated import as_times
 from bayesrel._tables.headers import Sought, assign
 from bayesrel._tables.source import DataSource, TableSource
+from bayesrel._tables.spelling import Point
 from bayesrel._tables.table import OPTIONAL_ROLES, TEXT_ROLES, Layout, Table
 from bayesrel._tables.textfile import decoded, read_bytes
 from bayesrel._tables.totals import without_count_row, without_totals
@@ -20,11 +22,12 @@ MAX_MEGABYTES = 200
 _WANTED = "a CSV, .xlsx or Parquet file"
 
 
-def _from_file(path: Path | None, sought: Sought, sheet: str | None) -> tuple[Table, str | None]:
-    """The table, and the decimal mark that is usual in such a file. The first bytes tell which."""
+def _from_file(path: Path | None, sought: Sought, options: DataSource) -> tuple[Table, Point]:
+    """The table, and how sure it is that a point in it is decimal. First bytes tell its kind."""
     raw, source = read_bytes(path, MAX_MEGABYTES, _WANTED), str(path or "standard input")
+    sheet = None if options.sheet is None else str(options.sheet)
     if raw.startswith(b"PK\x03\x04"):
-        return workbook.parse(raw, source, sought, sheet), None
+        return workbook.parse(raw, source, sought, sheet), "unknown"
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{printable(source)}: this is an old .xls workbook, or one with a password. Save it "
@@ -33,24 +36,28 @@ def _from_file(path: Path | None, sought: Sought, sheet: str | None) -> tuple[Ta
     if sheet is not None:
         raise InputError(f"sheet: {printable(source)} is not an .xlsx workbook. Leave it out.")
     if raw.startswith(b"PAR1") and b"\0" in raw:
-        return frames.from_parquet(raw, source, sought), None
-    text, notes = decoded(raw, printable(source), _WANTED)
+        return frames.from_parquet(raw, source, sought), "unknown"
+    text, notes = decoded(raw, printable(source), _WANTED, options.encoding)
     table, delimiter = delimited.parse(text, source, sought)
     # Semicolons come from places that write 1.234 for a thousand and more.
-    return replace(table, notes=(*notes, *table.notes)), None if delimiter == ";" else "."
+    point: Point = "unknown" if delimiter == ";" else "likely"
+    if delimiter == "," and len(table.columns) > 1:
+        point = "certain"
+    return replace(table, notes=(*notes, *table.notes)), point
 
 
-def _unassigned(source: DataSource, sought: Sought) -> tuple[Table, str | None]:
-    data = source.data
+def _unassigned(source: DataSource, sought: Sought) -> tuple[Table, Point]:
+    data: Any = source.data
     if isinstance(data, str | os.PathLike):
-        sheet = None if source.sheet is None else str(source.sheet)
-        return _from_file(None if data == "-" else Path(data), sought, sheet)
+        return _from_file(None if data == "-" else Path(data), sought, source)
     if source.sheet is not None:
         raise InputError("sheet: the data are not a workbook. Leave it out.")
     if hasattr(data, "items"):
-        return frames.from_columns(data, sought), "."
+        return frames.from_columns(data, sought), "certain"
+    if type(data).__name__ == "LazyFrame":
+        data = data.collect()
     if hasattr(data, "__arrow_c_stream__"):
-        return frames.from_arrow(data, sought), "."
+        return frames.from_arrow(data, sought), "certain"
     raise InputError(
         f"data: a {type(data).__name__} is not a table. Give a mapping of column names to values, "
         f"a pandas or Polars DataFrame, or the path of {_WANTED}."
@@ -82,7 +89,7 @@ def read_table(
     renames = {role: str(header) for role, header in (renames or {}).items()}
     sought = Sought([("date",)] if is_dated else layouts, renames, by)
     mark = None if source.decimal is None else spelling.checked_mark(source.decimal)
-    table, usual = _unassigned(source, sought)
+    table, point = _unassigned(source, sought)
     if is_dated:
         return as_times(without_count_row(assign(table, sought)), source)
     if len(table) == 0:
@@ -91,5 +98,5 @@ def read_table(
     table, found = assign(table, sought), sought.found_in(table.columns)
     if table.source or mark:
         numeric = [header for role in found if role not in TEXT_ROLES for header in found[role]]
-        table = spelling.settled(table, list(dict.fromkeys(numeric)), mark, usual)
+        table = spelling.settled(table, list(dict.fromkeys(numeric)), mark, point)
     return without_totals(table)

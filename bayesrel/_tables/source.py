@@ -27,6 +27,8 @@ class DataSource:
         A path, a mapping, or a pandas or Polars frame.
     sheet
         The name of the workbook's sheet.
+    encoding
+        Of a text file that is not in UTF-8, UTF-16 or Windows-1252, such as ``"cp1251"``.
     decimal
         ``"point"`` or ``"comma"``, for a file whose numbers such as 1,234 leave it in doubt.
     start, end
@@ -48,6 +50,7 @@ class DataSource:
     data: _Rows
     _: KW_ONLY
     sheet: str | None = None
+    encoding: str | None = None
     decimal: str | None = None
     start: str | date | None = None
     end: str | date | None = None

@@ -3,11 +3,15 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Literal
 
 from bayesrel._errors import InputError
 from bayesrel._tables.cells import AmbiguousNumber, plain_numbers
 from bayesrel._tables.table import Table
 from bayesrel._text import listed, quoted
+
+#: How sure a kind of file makes it that a point is the decimal mark.
+type Point = Literal["certain", "likely", "unknown"]
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
@@ -60,21 +64,24 @@ def _without_currency(table: Table) -> Table:
     return table.noting("currency", f"The costs are in {signs.pop()}.") if signs else table
 
 
-def settled(table: Table, headers: Collection[str], given: str | None, usual: str | None) -> Table:
+def settled(table: Table, headers: Collection[str], given: str | None, point: Point) -> Table:
     """The table with plain numbers in those columns.
 
     1,234 and 1.234 can be read in two ways. The `given` decimal mark settles that, or else the one
-    that all other cells show. Failing both, only the `usual` mark is taken to be decimal.
+    that all other cells show. Failing both, only a point may be taken to be decimal.
     """
     if table.has("cost"):
-        table = _without_currency(table)
+        table, priced = _without_currency(table), table
+        point = point if table.notes == priced.notes else "unknown"
+    usual = None if point == "unknown" else "."
     texts = dict.fromkeys(
         cell
         for header in headers
         for cell in table.columns[header]
         if isinstance(cell, str) and not cell.isdigit()
     )
-    if (given or usual) == "." and plain_numbers(list(texts)) is not None:
+    is_point = given == "." or (given is None and point == "certain")
+    if is_point and plain_numbers(list(texts)) is not None:
         return table
     doubtful = {cell: match[1] for cell in texts if (match := _EITHER_MARK.fullmatch(cell))}
     readings = {cell: _read(cell) for cell in texts if cell not in doubtful}
@@ -94,6 +101,13 @@ def settled(table: Table, headers: Collection[str], given: str | None, usual: st
         for header in headers
     }
     table = replace(table, columns={**table.columns, **columns})
+    for cell in doubtful if point == "likely" and not (known or shown) else ():
+        if plain[cell] == cell and doubtful[cell] == ".":
+            return table.warning(
+                "decimal_assumed",
+                f"The point in {quoted(cell)} was read as decimal, though every point could "
+                "separate thousands. Give --decimal point, or --decimal comma if they do.",
+            )
     # The example is one that could be read otherwise, if there is any.
     for cell in (cell for cell in (*doubtful, *readings) if readings[cell][2]):
         message = f"Read {quoted(cell)} as {plain[cell]}, and other thousands marks likewise."

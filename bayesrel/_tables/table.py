@@ -18,7 +18,7 @@ from bayesrel._tables.cells import (
     to_count,
     to_signed,
 )
-from bayesrel._text import printable, quoted
+from bayesrel._text import listed, printable, quoted
 
 #: A set of columns that together make a usable table.
 type Layout = tuple[str, ...]
@@ -42,6 +42,8 @@ class Table:
     option_style: str | None = None
     #: For a dated log, the time observed. Its failures are then in the column `time`.
     span: float | None = None
+    #: Groups that exist even if none of their rows is left.
+    known_groups: tuple[str, ...] = ()
     notes: tuple[Notice, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
@@ -122,7 +124,7 @@ class Table:
 
     def groups(self, role: str, limit: int) -> dict[str, "Table"]:
         """One table for each value of a column, in order of first appearance."""
-        members: dict[str, list[int]] = {}
+        members: dict[str, list[int]] = {name: [] for name in self.known_groups}
         for index, cell in enumerate(self.columns[self.header(role)]):
             if is_blank(cell):
                 self.refuse("the group is missing. Fill it in, or remove the row.", index, role)
@@ -131,4 +133,14 @@ class Table:
             self.refuse(
                 f"it has more than the limit of {limit:,} groups. Split the table.", role=role
             )
-        return {name: self.take(indices) for name, indices in members.items()}
+        groups = {name: self.take(indices) for name, indices in members.items()}
+        alike: dict[str, list[str]] = {}
+        for name in groups:
+            alike.setdefault(" ".join(name.casefold().split()), []).append(name)
+        for names in (names for names in alike.values() if len(names) > 1):
+            message = (
+                f"The groups {listed(names)} differ only in case or spacing, and were fitted "
+                "apart. If they are one, spell them alike."
+            )
+            groups |= {name: groups[name].warning("similar_groups", message) for name in names}
+        return groups

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._text import printable
+from bayesrel._text import printable, quoted
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -46,17 +46,24 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def decoded(raw: bytes, place: str, wanted: str) -> tuple[str, list[Notice]]:
+def decoded(
+    raw: bytes, place: str, wanted: str, given: str | None = None
+) -> tuple[str, list[Notice]]:
     """With a note if the encoding was assumed."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), given)
     if encoding is None and not raw.startswith(_BINARY):
         encoding = _unmarked_utf16(raw[:400])
     if encoding is None and (raw.startswith(_BINARY) or b"\0" in raw):
         raise InputError(f"{place}: this is not plain text. Give {wanted}, with any text in UTF-8.")
     try:
         return raw.decode(encoding or "utf-8"), []
-    except UnicodeDecodeError:
+    except UnicodeError:
         if encoding is not None:
             raise InputError(f"{place}: it is not valid {encoding}. Save it as UTF-8.") from None
-    note = Notice("encoding_assumed", "The file is not UTF-8 and was read as Windows-1252.")
-    return raw.decode("cp1252", errors="replace"), [note]
+    except (LookupError, ValueError):
+        raise InputError(
+            f"encoding: {quoted(given)} is unknown. Give one such as cp1251."
+        ) from None
+    message = "The file is not UTF-8 and was read as Windows-1252; --encoding names any other."
+    # Spelling out the undefined bytes keeps two names apart that differ only in them.
+    return raw.decode("cp1252", "backslashreplace"), [Notice("encoding_assumed", message)]

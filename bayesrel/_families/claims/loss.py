@@ -1,7 +1,7 @@
 """The sum of a year's payments, with one shape and one frequency for all its claims."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,7 @@ from bayesrel._inference.quantity import DrawnQuantity, Quantity
 from bayesrel._numerics.conjugate import GammaDistribution
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import number
 
@@ -38,7 +39,7 @@ class YearlyLoss(Quantity):
     def __init__(self, shape: Distribution, frequency: Distribution, policy: Policy) -> None:
         self._shape, self._frequency, self._policy = shape, frequency, policy
         self._payment = Payment(shape, policy, "exact", math.exp(shape.bounds[0]))
-        self._settled, self._lattice_at = cache(self._settle), cache(self._search)
+        self._settled, self._lattice_at = Memo(self._settle), Memo(self._search)
 
     def _moments(self) -> tuple[float, float]:
         (mean, square, of_means), (count, sd) = (

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayesrel._inference.predictive import FailureCount, each
 from bayesrel._inference.quantity import Certain, Parameter, Quantity, Reliability
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats, normal_scores
+from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import Blend, PointMass
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import in_name, number
@@ -36,7 +37,7 @@ class FurtherTesting(Quantity):
     def __init__(self, forecast: "Forecast", target: float) -> None:
         self.source, self._forecast, self._target = forecast.source, forecast, target
         self._parts = list(zip(np.exp(forecast.log_weights).tolist(), forecast.parts, strict=True))
-        self._search = cache(self._least_wait)
+        self._search = Memo(self._least_wait)
 
     def _chance(self, wait: float) -> Floats:
         return floats(sum(w * floats(part.has_met(self._target, wait)) for w, part in self._parts))
@@ -83,7 +84,7 @@ class Forecast(Solution):
     def __init__(self, log: FailureLog, parts: Sequence[Projection], log_weights: Floats) -> None:
         self.log, self.parts, self.log_weights = log, parts, log_weights
         self.source = parts[0].source
-        self._coming, self._waits = cache(self._coming_in), cache(self._wait_for)
+        self._coming, self._waits = Memo(self._coming_in), Memo(self._wait_for)
 
     def _blended(self, own: Callable[[Projection], Distribution]) -> Distribution:
         parts = list(map(own, self.parts))
