@@ -77,8 +77,18 @@ def test_frames_workbooks_and_model_files(write, tmp_path):
 
 
 def test_time_zones():
-    cells = ["2024-01-01T12:00Z", "2024-01-02 02:00+02:00"]
-    assert times_of(cells, time_unit="hours") == [12, 24]
+    cells = ["2024-01-01T12:00Z", "2024-01-02 02:00+02:00", "2024-01-02 08:00 UTC+02:00"]
+    assert times_of(cells, time_unit="hours") == [12, 24, 30]
+
+
+def test_times_of_day_in_a_column_of_their_own():
+    data = {"Date": pd.to_datetime(["2024-01-01", "2024-01-02"]), "Time": ["14:30", "6:00 PM"]}
+    assert times_of(data, time_unit="hours") == [14.5, 42]
+
+
+def test_a_bad_date_stays_with_its_group(cli, write):
+    outcome = cli(f"rate {YEAR} --by unit", write("unit,date\nA,2024-01-05\nB,soon\n"))
+    assert (outcome.status, [x["group"] for x in outcome.results]) == (2, ["A"])
 
 
 def test_no_failure_at_all(cli, write):
@@ -116,6 +126,9 @@ def test_groups(cli, write):
         (f"rate {YEAR}", log(["45296"]), ("row 1", "format it")),
         (f"rate {YEAR}", log(["5 Jan 2024 10:00 CST"]), ("'CST'", "offset")),
         (f"rate {YEAR}", "date,failures\n2024-01-31,3\n2024-02-29,0\n", ("looks like counts",)),
+        (f"rate {YEAR}", "date,failed\n2024-01-31,3\n2024-02-29,4\n", ("looks like counts",)),
+        (f"rate {YEAR}", "date,failure\n2024-01-31,yes\n2024-02-29,no\n", ("looks like counts",)),
+        (f"rate {YEAR}", log(["soon"]), ("row 1", "'Date'", "not a date")),
         (f"rate {YEAR} --time-unit months", log(DAYS), ("'months' is unknown",)),
         (f"growth {YEAR}", log([]), ("0 failures",)),
         ("rate", log(DAYS), ("--start and --end",)),

@@ -126,6 +126,8 @@ def test_other_names_for_columns(write, model, usual, proper):
     [
         ("FN,IF,FT\n1,10,10\n2,5,15\n3,25,40\n", 3),
         ("FN,FT\n1,10\n2,15\n3,40\n", 3),
+        ("time,FC\n10,4\n20,2\n40,1\n", 7),
+        ("T,Cumulative failures\n10,4\n20,6\n40,7\n", 7),
         ("T,CFC\n10,4\n20,6\n40,7\n", 7),
         ("T,FC,CFC\n10,4,4\n20,2,6\n40,1,7\n", 7),
         ("T,FC\n10,4\n20,2\n40,1\nTotal,7\n", 7),
@@ -166,7 +168,9 @@ def test_another_code_page(cli, write):
 
 def test_a_workbook(write):
     rows = [["Pump log"], [], *([None, *row] for row in ROWS), [None, "Total", "=SUM(C4:C5)"]]
-    result = result_of(write(workbook(Notes=[["See the next sheet"]], Data=rows), "log.xlsx"))
+    result = result_of(
+        write(workbook(Notes=[["Failures"], ["See the next sheet"]], Data=rows), "log.xlsx")
+    )
     assert result["data"] == TOTALS
     assert "'Data'" in said(result)["sheet_taken"]
 
@@ -225,3 +229,74 @@ def test_parquet_and_polars(cli, write, tmp_path):
 def test_a_bad_cell_in_a_long_column(cli, write, cell, cause):
     table = write("failures,exposure\n" + "0,2\n3,2\n" * 30 + f"{cell},2\n" + "1,2\n" * 9)
     cli("rate", table).assert_refused("row 61", cause)
+
+
+def test_a_formula_without_its_value_is_not_an_empty_row(cli, write):
+    path = write(workbook(Data=[["failures", "exposure"], [1, 100], ["=2+3", "=50*2"]]))
+    cli("rate", path).assert_refused("row 2", "formula needs its value")
+
+
+def test_a_sheets_name_must_fit_one(cli, write):
+    path = write(workbook(**{"Pumps (2024)": ROWS, "Pumps (2025)": ROWS}))
+    cli("rate --sheet Pumps", path).assert_refused("'Pumps (2024)', 'Pumps (2025)'")
+
+
+@pytest.mark.parametrize("content", ["interval\n1,5\n2,25\n30\n", "Event,TBF,Hours\n1,33.75,7\n"])
+def test_intervals(write, content):
+    assert result_of(write(content))["data"]["exposure"] == 33.75
+
+
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [
+        ("failures;exposure\n3.0;12.500\n1.0;8.760\n", "decimal_mark"),
+        ("failures\texposure\n3\t12.500\n1\t8.760\n", "decimal_assumed"),
+        ("failures,exposure,\n3,12,500\n1,8,760\n", "unnamed_numbers"),
+        ("unit,failures,exposure\nA,1,10\nB,2,20\nMax,2,20\n", "possible_total_row"),
+        ("note,failures,exposure\nall new,1,10\n,2,20\n,3,30\n", "possible_total_row"),
+    ],
+)
+def test_a_reading_in_doubt_is_said(write, content, code):
+    assert code in said(result_of(write(content)))
+
+
+@pytest.mark.parametrize("foot", ["", "Total claims,2050,,\n", "Sum of claims,2050,2022,\n"])
+def test_a_total_loss_is_a_claim(write, foot):
+    rows = "1,200,2020,\n2,300,2020,\n3,500,2021,total loss\n4,900,2021,\n5,150,2022,\n"
+    result = result_of(write(f"id,cost,year,type\n{rows}{foot}"), br.ParetoClaims(threshold=100))
+    assert result["data"]["total_cost"] == 2050
+
+
+def test_a_groups_claims_cover_the_whole_tables_years():
+    data = {"g": list("AABB"), "cost": [200, 900, 300, 150], "year": [2020, 2024, 2022, 2022]}
+    fits = br.fit_groups(br.ParetoClaims(threshold=100), data, "g", sample=False)
+    assert [fit["frequency"].mean() for fit in fits] == [2.5 / 5] * 2
+
+
+def test_frames_with_text_or_several_levels():
+    frame = pd.DataFrame({**COLUMNS, "exposure": ["1.234,5", "2.000.000"], "site": "north"})
+    (fit,) = br.fit_groups(
+        br.FailureRate(), frame.set_index(["site", "unit"]), "site", sample=False
+    )
+    assert fit.to_dict()["results"][0]["data"] == TOTALS
+
+
+@given(
+    st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=3), min_size=1, max_size=3),
+    st.sampled_from(["", "Subtotal", "{} Total"]),
+    st.sampled_from(["", "Total", "Grand total:", "Gesamtergebnis"]),
+    st.sampled_from(["", "replaced all seals", "Total loss of flow"]),
+)
+def test_totals_are_never_counted(blocks, subtotal, total, remark):
+    rows, every = [], []
+    for site, counts in enumerate(blocks):
+        # No exposure is near a sum of others.
+        own = [(x, 3.0 ** (len(every) + k)) for k, x in enumerate(counts)]
+        every += own
+        rows += [(f"site {site}", *row, remark if row[0] == 1 else "") for row in own]
+        sums = map(sum, zip(*own, strict=True))
+        rows += [(subtotal.format(f"site {site}"), *sums, "")] if subtotal else []
+    failures, exposure = map(sum, zip(*every, strict=True))
+    rows += [(total, failures, exposure, "")] if total else []
+    found = result_of(pd.DataFrame(rows, columns=["site", "failures", "exposure", "note"]))["data"]
+    assert found == {"rows": len(every), "failures": failures, "exposure": exposure}

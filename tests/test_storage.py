@@ -3,8 +3,11 @@ import json
 import os
 import re
 import struct
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import arviz as az
 import h5netcdf
@@ -188,3 +191,17 @@ def test_two_compilations_saved_at_once_are_kept_apart(tmp_path):
         list(pool.map(Slow(tmp_path, "f", 0).save, ["int", "float"], ["for int", "for float"]))
     cache = IndexDataCacheFile(tmp_path, "f", 0)
     assert (cache.load("int"), cache.load("float")) == ("for int", "for float")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="There is no device that is always full")
+def test_the_process_ends_cleanly(exact_fit, write, tmp_path):
+    def run(path, output):
+        command = [sys.executable, "-m", "bayesrel", "show", path]
+        done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
+        return done.returncode, done.stderr.count("\n")
+
+    exact_fit.save(path := tmp_path / "fit.nc")
+    with Path("/dev/full").open("w") as full:
+        assert run(path, full) == (2, 1)
+    whole = path.read_bytes()
+    assert run(write(whole[: len(whole) // 2], "cut.nc"), subprocess.DEVNULL) == (2, 1)

@@ -44,6 +44,13 @@ def codes(notices):
         CLEAN.replace("A,", "Total loss of flow,"),
         CLEAN + "idle,0,0\n",
         CLEAN + "All pumps total,3,30.8\n",
+        CLEAN.replace("Bö", "all seals") + "All units,3,30.75\n",
+        CLEAN.replace("Bö", "Total loss") + "Total,3,30.75\n",
+        CLEAN.replace("B", "A Ergebnis,2,10.5\nB")
+        + "Bö Ergebnis,1,20.25\nGesamtergebnis,3,30.75\n",
+        CLEAN.replace("A,", "Gesamtergebnis,3,30.75\nA,"),
+        CLEAN + "Total,3,30.75\nAverage,1.5,15.4\n",
+        "Failures,see below\n" + CLEAN.replace("failures", "# Events"),
     ],
 )
 def test_ordinary_files(write, content):
@@ -136,6 +143,14 @@ def test_bad_cells_are_named(cli, write, row, column, cause):
         ("rate", "failures,exposure\n1,1,234\n", ("row 1", "3 cells")),
         ("rate", 'failures,exposure,note\n1,2,"open\n3,4,x\n', ("line 2", "quotation")),
         ("rate", CLEAN + "Total,9,99\n", ("row 3", "labelled 'Total'")),
+        ("rate", CLEAN + "Total 2024,4,30.75\n", ("row 3", "labelled 'Total 2024'")),
+        ("rate", "Events,Hours\n1,100\n\nfailures,exposure\n0,1000\n", ("row 2", "not a number")),
+        ("rate", "Failures (cumulative),Hours\n1,100\n3,200\n", ("bracket", "--column")),
+        ("demand", "Failures (%),Tests\n2,500\n", ("bracket",)),
+        ("growth", "Time (between failures)\n1\n3\n7\n", ("bracket",)),
+        ("growth", "T,Bugs found\n1,4\n3,2\n7,0\n", ("'Bugs found' looks like counts",)),
+        ("rate", "Failures,,Hours,\n2023,2024,2023,2024\n1,2,30,40\n", ("each year",)),
+        ("fleet", "unit,failures,hours,starts\nA,1,2,3\n", ("two kinds",)),
         ("rate", "interval\n3\n-1\n", ("row 2", "'interval'", "negative")),
         ("rate", 'interval\n10\n""\n30\n', ("row 2", "'interval'", "missing")),
         ("rate", "interval\n0\n0\n", ("'interval'", "every interval is 0")),

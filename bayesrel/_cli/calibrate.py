@@ -32,7 +32,8 @@ def _answer(rows: list[dict[str, Any]]) -> Answer:
             ]
         )
     failing = sum(not row["calibrated"] for row in rows)
-    limit = f"{number(SIGNIFICANCE / len(rows), 2)}, which is {SIGNIFICANCE} over {counted(len(rows), 'row')}"
+    shared = f"{SIGNIFICANCE} over {counted(len(rows), 'row')}"
+    limit = f"{number(SIGNIFICANCE / len(rows), 2)}, which is {shared}"
     sentence = (
         f"{failing or 'None'} of the p-values {'are' if failing > 1 else 'is'} below {limit}."
     )
@@ -65,7 +66,7 @@ def calibrate(
     """
     from bayesrel._report.terminal import show_answer
 
-    with executor_at(scheduler) as executor:
+    with executor_at(scheduler, jobs) as executor:
         workers = Workers.of(jobs, executor)
         rows = calibration_rows(cases, replications, not exact, draws, seed, workers)
     if json:

@@ -1,20 +1,23 @@
 """A Dask cluster as the workers of a run."""
 
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
-from bayesrel._errors import InputError
+from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._text import quoted
 
 _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def executor_at(address: str | None) -> Iterator[Executor | None]:
+def executor_at(address: str | None, jobs: int | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
+    if jobs is not None:
+        raise InputError("--jobs: there is a --scheduler too. Give one of them.")
     try:
         from distributed import Client
     except ImportError:
@@ -29,4 +32,7 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
             "the address that it printed, as tcp://HOST:PORT."
         ) from None
     with client:
+        if not client.nthreads():
+            message = "The scheduler has no workers yet. The run waits until one joins."
+            warnings.warn(message, BayesrelWarning, stacklevel=1)
         yield client.get_executor(pure=False)

@@ -1,6 +1,7 @@
 """From options to a result, and from a result to the screen and to files."""
 
 import json
+import os
 import shlex
 import sys
 from contextlib import nullcontext
@@ -8,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrel._cli.cluster import executor_at
-from bayesrel._errors import errors_in
+from bayesrel._errors import InputError, errors_in
 from bayesrel._inference.fit import Fit
 from bayesrel._inference.fits import Fits
 from bayesrel._modelfile.execution import execute
@@ -36,9 +37,9 @@ def with_options(job: Job, given: dict[str, Any]) -> Job:
 def carry_out(job: Job, given: dict[str, Any]) -> int:
     scheduler = given.pop("scheduler", None)
     job = replace(with_options(job, given), wants_draws=False)
-    with executor_at(scheduler) as executor:
+    with executor_at(scheduler, given.get("jobs")) as executor:
         if executor is not None:
-            job = replace(job, jobs=given["jobs"], executor=executor)
+            job = replace(job, jobs=None, executor=executor)
         with errors_in(job.origin) if job.origin else nullcontext():
             result = execute(job)
     return deliver(result, job)
@@ -75,6 +76,12 @@ def deliver(result: Result, job: Job) -> int:
         else:
             terminal.show(result)
         terminal.show_warnings(result)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # What is still buffered would fail again on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        raise InputError(f"standard output: {error.strerror}. Send it elsewhere.") from None
     finally:
         # A reader that closes the pipe early must not cost the fit.
         write_outputs(result, job, shlex.join(command))

@@ -216,9 +216,14 @@ def _show_warning(message: Warning | str, category: type[Warning], *place: Any) 
     print(f"Warning: {message}" if category is BayesrelWarning else text, file=sys.stderr)
 
 
+def _spare_last_sweep() -> None:
+    """It takes a tenth of an exact run. Without it, a damaged HDF5 file crashes the exit."""
+    if "h5py" not in sys.modules:
+        gc.freeze()
+
+
 def main() -> None:
-    # Spares a last sweep of every imported object, which takes a tenth of an exact run.
-    atexit.register(gc.freeze)
+    atexit.register(_spare_last_sweep)
     # A large batch keeps millions of objects, which the collector would visit again and again.
     gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):

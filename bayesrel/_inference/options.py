@@ -90,11 +90,12 @@ def checked_requirement(name: str, level: object, subjects: tuple[float, ...]) -
     return checked_level(level, name)
 
 
-def checked_integer(name: str, value: Any, low: int, high: int) -> int:
+def checked_integer(name: str, value: Any, low: int, high: int, other: str = "") -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
         raise InputError(
-            f"{name}: {quoted(value)} cannot be used. Give a whole number from {low} to {high:,}."
+            f"{name}: {quoted(value)} cannot be used. Give a whole number from {low} to "
+            f"{high:,}{other}."
         )
     return int(value)
 
@@ -109,7 +110,7 @@ def checked_jobs(jobs: object) -> int:
         from loky import cpu_count
 
         return int(cpu_count())
-    return checked_integer("jobs", jobs, 1, MAX_JOBS)
+    return checked_integer("jobs", jobs, 1, MAX_JOBS, ", or -1 for every core")
 
 
 def checked_seed(seed: object) -> int:

@@ -111,6 +111,9 @@ def check_outputs(job: Job) -> None:
     for name, label in (("save", "saved fit"), ("report", "report"), ("output", "output")):
         if (path := getattr(job, name)) is None:
             continue
+        if str(path) == "-":
+            option = job.option_style.format(name)
+            raise InputError(f"{option}: it cannot go to standard output. Give a file's name.")
         if (destination := check_destination(path)) in taken:
             raise InputError(
                 f"{job.option_style.format(name)}: {quoted(path)} is this run's "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from bayesrel._tables.table import Layout
 
-_COUNTED = r"((n|num|no|number)( of)? )?({})( count)?"
+_COUNTED = r"((n|num|no|number|#)( of)? |#)?({})( count)?"
 DATE = (
     r"((failure|event|fault|incident|report) )?(date|date ?time|date/time|timestamp)"
     r"|date of failure|(failed|occurred)( on| at)?|datum"
@@ -29,7 +29,7 @@ _GROWTH = {
     "time": "ft|t|failure times?|cumulative time",
 }
 #: The growth tools' running total of failures, which serves if there are no counts by period.
-RUNNING_TOTAL = "cfc"
+RUNNING_TOTAL = re.compile("cfc|cum(ulative)? (failures|faults|defects|bugs)")
 
 
 def takes_dates(layouts: Sequence[Layout]) -> bool:
@@ -43,5 +43,5 @@ def aliases_for(layouts: Sequence[Layout]) -> dict[str, list[re.Pattern[str]]]:
     if ("date",) in layouts:
         found["date"].append(re.compile("(failure )?time|day|when"))
     if is_log:
-        found["failures"].append(re.compile(RUNNING_TOTAL))
+        found["failures"].append(RUNNING_TOTAL)
     return {role: own for role, own in found.items() if any(role in layout for layout in layouts)}

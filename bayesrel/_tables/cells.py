@@ -42,6 +42,8 @@ def is_blank(cell: object) -> bool:
 
 
 def _to_number(cell: Any, fix: str) -> float:
+    if isinstance(cell, CellError):
+        raise CellError(*cell.args)
     if isinstance(cell, AmbiguousNumber):
         raise CellError(
             f"the mark in {quoted(cell)} may be a decimal mark or separate thousands. Give "
@@ -66,6 +68,8 @@ def _to_number(cell: Any, fix: str) -> float:
             raise CellError(f"the value is missing{shown}. {fix}")
         if re.fullmatch(r"[\d\s.,'\u2019_]+", text):
             fix = "Write it with a decimal point and without thousands marks."
+        if text.startswith("="):
+            fix = "A formula needs its value: open the file in a spreadsheet, and save it."
         if re.match(r"\d{1,4}([./-])\d\d?\1\d{1,4}\b", text):
             fix = "If each row is one dated failure, give --start and --end."
         raise CellError(f"{quoted(text)} is not a number. {fix}")

@@ -3,39 +3,42 @@
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
-
-import numpy as np
+from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._tables.cells import CellError, is_blank
 from bayesrel._tables.dates import ORDERS, order_shown, to_moment
 from bayesrel._tables.headers import spoken
+from bayesrel._tables.misreadings import column_of_counts
 from bayesrel._tables.source import DataSource
 from bayesrel._tables.table import Table
 from bayesrel._text import counted, listed, number, quoted
 
 _HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1, "days": 24, "weeks": 168}
 TIME_UNITS = {name: timedelta(hours=x) for name, x in (_HOURS | {"years": 8766}).items()}
-_COUNTS = re.compile(
-    r"((n|num|no|number)( of)? ?)?(failure|fault|defect|error|bug|event)s?( counts?)?|counts?|c?fc"
-)
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
-def column_of_counts(table: Table) -> str | None:
-    """An unused column which suggests that a row is not one failure."""
-    for header in table.columns:
-        if header in (table.headers or {}).values() or not _COUNTS.fullmatch(spoken(header)):
-            continue
-        values = table.loosely(header)
-        values = values[~np.isnan(values)]
-        is_numbering = len(values) > 1 and set(np.diff(values).tolist()) in ({1}, {-1})
-        if not (is_numbering or (values == 1).all()):
-            return header
-    return None
+def _with_times_of_day(table: Table) -> Table:
+    """A column of them beside the dates belongs to those."""
+    header = table.header("date")
+    for other, clocks in table.columns.items():
+        is_clock = re.fullmatch("(failure )?time( of day)?|uhrzeit", spoken(other))
+        if other != header and is_clock and any(_CLOCK.match(str(cell)) for cell in clocks):
+            days = (re.sub("[ T]00:00:00$", "", str(cell)) for cell in table.columns[header])
+            pairs = zip(days, clocks, strict=True)
+            joined = [
+                day if is_blank(clock) or not day else f"{day} {clock}" for day, clock in pairs
+            ]
+            unused = [note for note in table.notes if note.code != "columns_ignored"]
+            table = replace(table, columns={**table.columns, header: joined}, notes=tuple(unused))
+            message = f"Took the time of day from {quoted(other)}. Any other column is not used."
+            return table.noting("columns_taken", message)
+    return table
 
 
-def _moments(table: Table, source: DataSource) -> tuple[list[datetime], Table]:
-    """The start, the end, and then each row's; and the table with what was assumed."""
+def _moments(table: Table, source: DataSource) -> tuple[list[Any], Table]:
+    """The start, the end, and then each row's or its error; and the table with what was assumed."""
     cells = [source.start, source.end, *table.columns[table.header("date")]]
     if source.date_order not in (None, *ORDERS):
         raise InputError(
@@ -43,21 +46,25 @@ def _moments(table: Table, source: DataSource) -> tuple[list[datetime], Table]:
         )
     # The options may be written otherwise than the file, so they do not settle its order.
     shown = order_shown(cells[2:])
-    order, moments = source.date_order or shown, []
+    order, moments = source.date_order or shown, list[Any]()
     for index, cell in enumerate(cells):
         try:
             own = order_shown([cell]) or order if index < 2 and not source.date_order else order
             moments.append(to_moment(cell, own, source.date_order is not None))
         except CellError as error:
-            place = ("start", "end")[index] if index < 2 else table.place(index - 2, "date")
-            raise InputError(f"{place}: {error}") from None
+            if index < 2:
+                raise InputError(f"{('start', 'end')[index]}: {error}") from None
+            moments.append(error)
     if shown and not source.date_order:
         first = "day" if shown == "dmy" else "month"
         table = table.noting("date_order", f"Read the dates with the {first} first.")
-    zoned = [moment for moment in moments if moment.tzinfo]
-    if 0 < len(zoned) < len(moments):
-        moments = [x if x.tzinfo else x.replace(tzinfo=zoned[0].tzinfo) for x in moments]
-        message = f"Dates without a time zone are taken to be in UTC{zoned[0]:%:z}."
+    naive = {k for k, x in enumerate(moments) if isinstance(x, datetime) and not x.tzinfo}
+    zoned = next((x for x in moments if isinstance(x, datetime) and x.tzinfo), None)
+    if naive and zoned:
+        moments = [
+            x.replace(tzinfo=zoned.tzinfo) if k in naive else x for k, x in enumerate(moments)
+        ]
+        message = f"Dates without a time zone are taken to be in UTC{zoned:%:z}."
         table = table.noting("time_zone", message)
     return moments, table
 
@@ -78,10 +85,12 @@ def as_times(table: Table, source: DataSource) -> Table:
             f"column {quoted(header)} looks like counts, and a dated log has one row for each "
             "failure. Rename it or, for counts in periods, give their exposure and no start."
         )
-    (start, end, *moments), table = _moments(table, source)
+    (start, end, *moments), table = _moments(_with_times_of_day(table), source)
     if end <= start:
         raise InputError(f"end: {_written(end)} is not after the start. Give a later one.")
-    times = [(moment - start) / TIME_UNITS[unit] for moment in moments]
+    # A bad date stays in its place, and is reported when its group is read.
+    cells = [x if isinstance(x, CellError) else (x - start) / TIME_UNITS[unit] for x in moments]
+    times = [0.0 if isinstance(cell, CellError) else cell for cell in cells]
     span = (end - start) / TIME_UNITS[unit]
     table = table.noting(
         "dated_log",
@@ -95,9 +104,10 @@ def as_times(table: Table, source: DataSource) -> Table:
             f"the first at {table.place(outside[0])}. Check the dates.",
         )
     headers = dict(table.headers or {})
-    # Under a name of its own, since the groups may be the dates themselves.
-    headers["time"] = f"{headers.pop('date')} (as time)"
-    columns = {**table.columns, headers["time"]: times}
+    headers["time"] = headers.pop("date")
+    if headers.get("by") == headers["time"]:
+        table.refuse("the dates cannot also be the groups. Give --by another column.")
+    columns = {**table.columns, headers["time"]: cells}
     kept = sorted(set(range(len(times))) - set(outside), key=times.__getitem__)
     table = replace(table, columns=columns, headers=headers, span=span)
     if table.has("by"):

@@ -61,9 +61,11 @@ def _parsed(text: str, order: str | None, is_given: bool) -> datetime:
             return datetime.fromisoformat(text)
     from dateutil import parser
 
+    # Dateutil would read UTC+2 in the sense of POSIX, as two hours behind.
+    text = re.sub(r"(?i)(UTC|GMT) ?(?=[+-]\d)", "", text)
     if match := _NUMERIC.search(text):
         text = f"{text[: match.start()]}{_in_order(match, order, is_given)} {text[match.end() :]}"
-    elif not re.search("[A-Za-z]{3}", text):
+    elif not (re.search("[A-Za-z]{3}", text) and re.search(r"\d", text)):
         raise ValueError(text)
     elif not re.search(r"\d{4}", text) and not is_given:
         raise CellError(f"{quoted(text)} has no year in full. Give --date-order dmy, mdy or ymd.")

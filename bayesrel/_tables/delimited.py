@@ -8,7 +8,7 @@ from itertools import islice
 
 from bayesrel._errors import InputError
 from bayesrel._tables.grid import HEADER_SEARCH_ROWS, table_of
-from bayesrel._tables.headers import Sought
+from bayesrel._tables.headers import Header, Sought
 from bayesrel._tables.table import Table
 from bayesrel._text import printable
 
@@ -31,18 +31,14 @@ def _records(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, lis
             raise csv.Error(f"line {line}: {error}") from None
 
 
-def _find_header(text: str, sought: Sought) -> tuple[str, int, int] | None:
-    """The delimiter, line and width of the row that holds most of the wanted names."""
-    candidates = [
-        (-sought.score(cells), line, -len(cells), order, delimiter)
-        for order, delimiter in enumerate(",;\t")
-        for line, cells in islice(_records(text, delimiter, strict=False), HEADER_SEARCH_ROWS)
-        if any(cells)
-    ]
-    if not candidates:
-        return None
-    _, line, width, _, delimiter = min(candidates)
-    return delimiter, line, -width
+def _find_header(text: str, sought: Sought) -> tuple[Header, str] | None:
+    """With the delimiter under which it looks best."""
+    candidates = []
+    for delimiter in ",;\t":
+        rows = list(islice(_records(text, delimiter, strict=False), HEADER_SEARCH_ROWS))
+        if header := sought.best_header(rows):
+            candidates.append((header, delimiter))
+    return max(candidates, key=lambda pair: pair[0], default=None)
 
 
 def parse(text: str, source: str, sought: Sought) -> tuple[Table, str]:
@@ -51,13 +47,16 @@ def parse(text: str, source: str, sought: Sought) -> tuple[Table, str]:
     found = _find_header(text[:_HEAD], sought)
     if found is None:
         raise InputError(f"{place}: the table is empty. Give a header row and at least one row.")
-    delimiter, header_line, width = found
+    header, delimiter = found
     # A lone pair of quotes is how a one-column table writes a missing value.
-    if width == 1:
+    if header.width == 1:
         text = re.sub(r'(?<=[\r\n])""(?=[\r\n]|\Z)', "NaN", text)
+        # With nothing to separate, a comma between digits belongs to the number.
+        if re.search(r"\d,\d", text) and not re.search(r",\s*[\r\n]", text):
+            delimiter = ";"
     try:
         records = _records(text, delimiter, strict=True)
-        return table_of(records, header_line, source, sought), delimiter
+        return table_of(records, header.line, source, sought), delimiter
     except csv.Error as error:
         raise InputError(
             f"{place}, {printable(str(error))}. Check the quotation marks there."

@@ -38,6 +38,9 @@ def from_columns(source: Any, sought: Sought) -> Table:
         name = str(index.name or "index")
         if name not in dict(pairs):
             pairs.append((name, list(index)))
+    elif index is not None:
+        names = (name for name in index.names if name is not None and str(name) not in dict(pairs))
+        pairs += [(str(name), list(index.get_level_values(name))) for name in list(names)]
     return _table(pairs, sought)
 
 
@@ -57,8 +60,11 @@ def from_arrow(frame: Any, sought: Sought, source: str = "") -> Table:
 
     try:
         table = pa.table(frame)
-    except pa.ArrowException:
-        raise InputError("data: a single column is not a table. Give the whole frame.") from None
+    except pa.ArrowException as error:
+        raise InputError(
+            f"data: it cannot be read as a table ({quoted(error)}). Give a whole frame, with "
+            "ordinary types of column."
+        ) from None
     check_size(table.num_rows, printable(source) or "the table", table.num_columns)
     cells = map(_arrow_cells, table.columns)
     return _table(zip(table.column_names, cells, strict=True), sought, source)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from bayesrel._errors import InputError
 from bayesrel._tables.aliases import DATE, aliases_for, takes_dates
-from bayesrel._tables.table import OPTIONAL_ROLES, Layout, Table
+from bayesrel._tables.table import OPTIONAL_ROLES, TEXT_ROLES, Layout, Table
 from bayesrel._text import listed, quoted, suggestion
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
@@ -25,6 +26,20 @@ def matching(name: str, headers: Iterable[str]) -> list[str]:
 def spoken(header: str) -> str:
     """In lower case, without a unit, and with single spaces between its words."""
     return " ".join(re.split(r"[\s_.-]+", _UNIT.sub("", header.strip()[:200]).casefold())).strip()
+
+
+class Header(NamedTuple):
+    """A row that may be the header. The greatest is the best."""
+
+    heads_table: bool
+    precedence: int
+    score: int
+    earliness: int
+    width: int
+
+    @property
+    def line(self) -> int:
+        return -self.earliness
 
 
 class Sought:
@@ -60,12 +75,36 @@ class Sought:
             for role, name in self.wanted.items()
         )
 
+    def heads(self, cells: Sequence[str], below: Sequence[str]) -> bool:
+        """Whether a row has all the names that a table needs, with a number under one of them."""
+        found = self.found_in(cells)
+        numbered = {
+            name for name, cell in zip(cells, below, strict=False) if re.search(r"\d", cell)
+        }
+        return any(
+            all(found[role] for role in layout)
+            and any(found[role][0] in numbered for role in layout if role not in TEXT_ROLES)
+            for layout in self.layouts
+        )
+
+    def best_header(self, rows: Sequence[tuple[int, Sequence[str]]]) -> Header | None:
+        """The first row that heads a table or, failing that, the one that looks most like it."""
+        rows = [row for row in rows if any(row[1])]
+        following = [cells for _, cells in rows[1:]]
+        candidates = []
+        for (line, cells), below in zip(rows, [*following, ()], strict=False):
+            score = self.score(cells)
+            heads = score > 0 and self.heads(cells, below)
+            candidates.append(Header(heads, -line * heads, score, -line, len(cells)))
+        return max(candidates, default=None)
+
     def found_in(self, headers: Collection[str]) -> dict[str, list[str]]:
         """Each column's candidates. Other names count only if the proper ones do not suffice."""
         found = {role: matching(name, headers) for role, name in self.wanted.items()}
         for layout in self.layouts:
             is_meant = all(role in layout for role in self.named.keys() - {"by"})
-            if is_meant and all(found[role] for role in layout):
+            # Times alone make a log, but counts beside them change what they mean.
+            if is_meant and layout != ("time",) and all(found[role] for role in layout):
                 return found
         taken = {header for own in found.values() for header in own}
         free = [header for header in headers if header not in taken]
@@ -76,6 +115,7 @@ def assign(table: Table, sought: Sought) -> Table:
     """Choose the layout that the table has, and say what was taken for what."""
     layouts, wanted, chosen = sought.layouts, sought.wanted, sought.named
     found = sought.found_in(table.columns)
+    proper = {role for role, name in wanted.items() if matching(name, table.columns)}
     for role in chosen:
         if not found[role]:
             table.refuse(
@@ -85,14 +125,22 @@ def assign(table: Table, sought: Sought) -> Table:
 
     # The first layout with any column present, even if incomplete: beside `failures`, a column
     # called `interval` is a period or a test interval, not the time between failures.
-    def merit(layout: Layout) -> tuple[bool, bool]:
-        return any(role in chosen for role in layout), any(found[role] for role in layout)
+    def merit(layout: Layout) -> tuple[bool, ...]:
+        is_proper = any(role in proper for role in layout)
+        is_meant = all(found[role] for role in layout) or (is_proper and len(layout) > 1)
+        return any(x in chosen for x in layout), is_meant, any(found[x] for x in layout)
 
     first = max(layouts, key=merit)
     # Layouts that share a column are variants of one table, and the complete one is meant.
     variants = [option for option in layouts if set(option) & set(first)]
     complete = [option for option in variants if all(found[role] for role in option)]
     layout = max(complete or variants, key=lambda option: sum(role in chosen for role in option))
+    sizes = [role for role in ("exposure", "demands") if found.get(role) and role not in proper]
+    if len(sizes) > 1:
+        table.refuse(
+            f"the columns {listed(found[role][0] for role in sizes)} give two kinds of table. "
+            "Choose with --column exposure=HEADER or --column demands=HEADER."
+        )
     if not complete:
         layout = tuple(role for role in layout if found[role] or role not in OPTIONAL_ROLES)
     headers: dict[str, str] = {}

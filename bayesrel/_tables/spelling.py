@@ -112,4 +112,7 @@ def settled(table: Table, headers: Collection[str], given: str | None, point: Po
     for cell in (cell for cell in (*doubtful, *readings) if readings[cell][2]):
         message = f"Read {quoted(cell)} as {plain[cell]}, and other thousands marks likewise."
         return table.noting("thousands_marks", message)
+    for cell in list(doubtful)[:1] if known and not given and point != "certain" else ():
+        message = f"Read the mark in {quoted(cell)} as decimal, as it is in other cells."
+        return table.noting("decimal_mark", message)
     return table

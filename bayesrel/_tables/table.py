@@ -44,6 +44,8 @@ class Table:
     span: float | None = None
     #: Groups that exist even if none of their rows is left.
     known_groups: tuple[str, ...] = ()
+    #: For a group, the first and last year of the whole table.
+    years: tuple[float, ...] = ()
     notes: tuple[Notice, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
@@ -133,7 +135,11 @@ class Table:
             self.refuse(
                 f"it has more than the limit of {limit:,} groups. Split the table.", role=role
             )
-        groups = {name: self.take(indices) for name, indices in members.items()}
+        years = self.loosely(self.header("year")) if self.has("year") else np.empty(0)
+        years = np.unique(years[years == years.round()])
+        # Left off the groups, each of which would carry all their names to its worker.
+        whole = replace(self, years=(*years[:1].tolist(), *years[-1:].tolist()), known_groups=())
+        groups = {name: whole.take(indices) for name, indices in members.items()}
         alike: dict[str, list[str]] = {}
         for name in groups:
             alike.setdefault(" ".join(name.casefold().split()), []).append(name)

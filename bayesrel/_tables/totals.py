@@ -1,7 +1,10 @@
-"""A spreadsheet's totals must not be counted twice."""
+"""A spreadsheet's totals and averages must not be counted as data."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 
@@ -9,34 +12,134 @@ from bayesrel._numerics.logs import Floats
 from bayesrel._tables.table import TEXT_ROLES, Table
 from bayesrel._text import quoted
 
-_WORD = r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal)"
-_TOTAL = re.compile(rf"{_WORD}\s*:?", re.IGNORECASE)
+_WORD = r"((grand|sub|zwischen|gesamt)[ -]?)?(totals?|sum|summe|gesamt|ergebnis|totale|totaal)"
+_AVERAGES = "average|avg|mean|mtbf|mttf|mittelwert|durchschnitt|moyenne"
+_TOTAL = re.compile(rf"{_WORD}( général)?\s*:?", re.IGNORECASE)
 #: "Site A total" is a total and "Total loss of flow" is data: only the numbers can tell.
-_PERHAPS_TOTAL = re.compile(rf"\b({_WORD}|all|overall)\b", re.IGNORECASE)
-#: Rows are often rounded after their total was taken.
-_ROUNDING = 0.01
+_LIKELY = re.compile(rf"^{_WORD}\b|^(?P<subject>.+)\b{_WORD}:?$", re.IGNORECASE)
+_STATISTIC = re.compile(
+    rf"({_AVERAGES}|median|min|minimum|max|maximum|std ?dev)\.?\s*(\(.*\))?:?", re.IGNORECASE
+)
+_POSSIBLE = re.compile(rf"\b({_WORD}|all|overall)\b|^{_STATISTIC.pattern}$", re.IGNORECASE)
+#: Rows are often rounded after their total was taken, or changed without it.
+_ROUNDING, _STALE = 0.01, 0.25
+#: Columns that a total does not add up.
+_NOT_SUMMED = ("year", "time")
 
 
-def _adds_up(row: Floats, total: Floats) -> bool:
-    """In the columns where both are known."""
-    known = ~np.isnan(row + total)
-    return bool(row[known].any() and np.allclose(total[known], row[known], _ROUNDING, atol=0))
+@dataclass(frozen=True)
+class _Sum:
+    """Of some rows, by column. A column with a bad cell in it is NaN, and is not compared."""
+
+    rows: int
+    values: Sequence[float]
+
+    def is_near(self, row: Sequence[float], tolerance: float = _ROUNDING) -> bool:
+        pairs = [pair for pair in zip(self.values, row, strict=True) if not math.isnan(sum(pair))]
+        return any(x for _, x in pairs) and all(abs(s - x) <= tolerance * x for s, x in pairs)
 
 
-def _speaking_of_totals(cells: Sequence[object]) -> set[str]:
-    texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
-    return {text for text in texts if len(text) <= 60 and _PERHAPS_TOTAL.search(text)}
+class _Sums:
+    """Of any span of the rows that are `counted`."""
+
+    def __init__(self, values: Floats, counted: np.ndarray) -> None:
+        parts = np.c_[np.nan_to_num(values), np.isnan(values), np.ones(len(values))]
+        self._before = np.cumsum(np.r_[0 * parts[:1], parts * counted[:, None]], axis=0)
+
+    def between(self, start: int, end: int) -> _Sum:
+        *figures, rows = (self._before[end] - self._before[start]).tolist()
+        pairs = zip(figures, figures[len(figures) // 2 :], strict=False)
+        return _Sum(int(rows), [math.nan if gaps else total for total, gaps in pairs])
 
 
-def _labelled(table: Table, plain: Collection[str]) -> dict[int, str]:
-    """The rows whose text speaks of a total, in order."""
-    found = {
-        index: cell.strip()
-        for header, cells in table.columns.items()
-        if header not in plain and (hits := _speaking_of_totals(cells))
-        for index, cell in enumerate(cells)
-        if isinstance(cell, str) and cell in hits
-    }
+@dataclass
+class _Search:
+    table: Table
+    values: Floats
+    labels: dict[int, str]
+    totals: list[int] = field(default_factory=list)
+    doubtful: list[int] = field(default_factory=list)
+
+    def run(self) -> None:
+        count, is_plain = len(self.values), np.ones(len(self.values), bool)
+        is_plain[[index for index, label in self.labels.items() if _is_marked(label)]] = False
+        every, plain = _Sums(self.values, np.ones(count)), _Sums(self.values, is_plain)
+        marked = np.append(np.flatnonzero(~is_plain), count)
+        closed, start = _Sum(0, [0.0] * self.values.shape[1]), 0
+        for index in dict.fromkeys([*self.labels, count - 1]):
+            block = every.between(start, index)
+            pairs = zip(closed.values, block.values, strict=True)
+            above = _Sum(closed.rows + block.rows, [x + y for x, y in pairs])
+            if index not in self.labels:
+                self._judge_unlabelled(index, above)
+                continue
+            following = int(marked[marked.searchsorted(index, "right")])
+            below = [
+                plain.between(index + 1, following),
+                *(sums.between(index + 1, count) for sums in (plain, every)),
+            ]
+            if self._is_total(index, above, [block, above, plain.between(0, count), *below]):
+                self.totals.append(index)
+                closed, start = above, index + 1
+
+    def _judge_unlabelled(self, index: int, above: _Sum) -> None:
+        if self._is_telling(above) and above.is_near(self.values[index].tolist()):
+            self.doubtful.append(index)
+
+    def _is_telling(self, total: _Sum) -> bool:
+        """Whether a row is unlikely to come near it by chance."""
+        return total.rows > (1 if np.isfinite(total.values).sum() > 1 else 2)
+
+    def _is_average(self, index: int, above: _Sum) -> bool:
+        means = _Sum(above.rows, [x / max(above.rows, 1) for x in above.values])
+        is_average = above.rows > 1 and means.is_near(self.values[index].tolist())
+        self.doubtful += [] if is_average else [index]
+        return is_average
+
+    def _is_total(self, index: int, above: _Sum, sums: Sequence[_Sum]) -> bool:
+        row, label = self.values[index].tolist(), self.labels[index]
+        if _STATISTIC.fullmatch(label):
+            return self._is_average(index, above)
+        summed = max((total.rows for total in sums if total.is_near(row)), default=0)
+        if _TOTAL.fullmatch(label):
+            is_unverifiable = np.isnan(self.values[index] + above.values).all()
+            return bool(summed or is_unverifiable) or self._refuse(index)
+        likely, is_last = _LIKELY.search(label), index == len(self.values) - 1
+        subject = (likely["subject"] or "").strip() if likely else ""
+        # In the midst of a single column, a match may well be chance.
+        is_placed = index == 0 or is_last or subject or np.isfinite(row).sum() > 1
+        if (summed > 1 and is_placed) or (summed and subject in self._words_in(index - 1)):
+            return True
+        if likely and is_last and self._is_telling(above) and above.is_near(row, _STALE):
+            self._refuse(index)
+        is_large = any(total.rows > 1 and total.is_near(row, 0.5) for total in sums)
+        self.doubtful += [index] if summed or subject or (likely and is_large) else []
+        return False
+
+    def _refuse(self, index: int) -> NoReturn:
+        self.table.refuse(
+            f"it is labelled {quoted(self.labels[index])} but does not add up the rows beside it. "
+            "Remove it if it is a total, or give it another label if it is data.",
+            index,
+        )
+
+    def _words_in(self, index: int) -> set[str]:
+        return {str(cells[index]).strip() for cells in self.table.columns.values()} - {""}
+
+
+def _is_marked(label: str) -> bool:
+    return bool(_LIKELY.search(label) or _STATISTIC.fullmatch(label))
+
+
+def _labelled(table: Table, numbers_only: Collection[str]) -> dict[int, str]:
+    """The rows whose text speaks of a total, in order, each with its plainest such words."""
+    found: dict[int, str] = {}
+    for cells in (cells for name, cells in table.columns.items() if name not in numbers_only):
+        texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
+        hits = {text for text in texts if len(text) <= 60 and _POSSIBLE.search(text.strip())}
+        for index, cell in enumerate(cells) if hits else ():
+            if isinstance(cell, str) and cell in hits and not _is_marked(found.get(index, "")):
+                found[index] = cell.strip()
     return dict(sorted(found.items()))
 
 
@@ -44,54 +147,30 @@ def without_totals(table: Table) -> Table:
     """Drop totals and subtotals; refuse or warn where a row may or may not be one."""
     if len(table) < 2:
         return table
-    numeric = [header for role, header in (table.headers or {}).items() if role not in TEXT_ROLES]
+    numeric = {role: name for role, name in (table.headers or {}).items() if role not in TEXT_ROLES}
     # A bad cell is reported when the model reads it, and must not hide another group's total.
-    values = np.array([table.loosely(header) for header in numeric]).T
+    values = np.array([table.loosely(header) for header in numeric.values()]).T
     gaps = np.isnan(values).any(axis=0)
-    labels = _labelled(table, [name for name, gap in zip(numeric, gaps, strict=True) if not gap])
-    plain = np.delete(values, list(labels), axis=0)
-    whole, edges = plain.sum(axis=0), [-1, *labels, len(table)]
-    totals, doubtful = [], []
-    for before, index, after in zip(edges, labels, edges[2:], strict=False):
-        above, below = values[before + 1 : index], values[index + 1 : after]
-        sums = [
-            (len(plain), whole),
-            (len(above), above.sum(axis=0)),
-            (len(below), below.sum(axis=0)),
-        ]
-        summed = max((rows for rows, total in sums if _adds_up(values[index], total)), default=0)
-        certain = _TOTAL.fullmatch(labels[index])
-        is_unverifiable = np.isnan(values[index] + whole).all()
-        if summed > (0 if certain else 1) or (certain and is_unverifiable):
-            totals.append(index)
-        elif certain:
-            table.refuse(
-                f"it is labelled {quoted(labels[index])} but does not add up the rows beside it. "
-                "Remove it if it is a total, or give it another label if it is data.",
-                index,
-            )
-        elif summed or labels[index].lower().endswith("total"):
-            doubtful.append(index)
-
-    last = len(table) - 1
-    enough = not gaps.any() and last > (1 if len(numeric) > 1 else 2)
-    if enough and last not in labels and _adds_up(values[last], whole - values[last]):
-        doubtful.append(last)
-
-    if doubtful:
+    whole = [header for header, gap in zip(numeric.values(), gaps, strict=True) if not gap]
+    values[:, [role in _NOT_SUMMED for role in numeric]] = np.nan
+    search = _Search(table, values, _labelled(table, whole))
+    search.run()
+    if search.doubtful:
         message = (
-            f"Counted {_places(table, doubtful)} as data, though it looks like a total of other "
-            "rows. If it is one, remove it."
+            f"Counted {_places(table, search.doubtful)} as data, though it looks like a total or "
+            "summary of other rows. If it is one, remove it."
         )
         table = table.warning("possible_total_row", message)
-    return _without(table, totals)
+    return _without(table, search.totals)
 
 
 def without_count_row(table: Table) -> Table:
     """A dated log's total is a labelled last row without a date."""
     last = table.take([len(table) - 1] if len(table) else [])
-    is_labelled = any(map(_TOTAL.match, _labelled(last, ()).values()))
-    is_total = is_labelled and not re.search(r"\d\D+\d", str(last.columns[last.header("date")][0]))
+    is_labelled = any(map(_LIKELY.search, _labelled(last, ()).values()))
+    is_total = is_labelled and not re.search(
+        r"\d\D+\d|\d{8}", str(last.columns[last.header("date")][0])
+    )
     return _without(table, [len(table) - 1] * is_total)
 
 

@@ -1,6 +1,7 @@
 """Tables from Excel workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,9 +10,13 @@ from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._tables.grid import HEADER_SEARCH_ROWS, Line, check_size, check_unpacked, table_of
-from bayesrel._tables.headers import Sought, matching
+from bayesrel._tables.headers import Header, Sought, matching
 from bayesrel._tables.table import Table
 from bayesrel._text import listed, printable, quoted, suggestion
+
+_UNCOMPUTED = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d+)"([^<>]*)><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def _cell(value: object) -> object:
@@ -21,13 +26,27 @@ def _cell(value: object) -> object:
     return "" if value is None else str(value).strip()
 
 
-def _lines(sheet: Any, place: str) -> Iterator[Line]:
+def _uncomputed(sheet: Any) -> dict[int, list[int]]:
+    """By line, the columns of formulas that were saved without a value. They read as empty."""
+    from openpyxl.utils import column_index_from_string
+
+    found: dict[int, list[int]] = {}
+    with sheet._get_source() as source:
+        for letters, line, attributes in _UNCOMPUTED.findall(source.read()):
+            if b't="str"' not in attributes:  # That is a formula whose value is empty text.
+                found.setdefault(int(line), []).append(column_index_from_string(letters.decode()))
+    return found
+
+
+def _lines(sheet: Any, place: str, uncomputed: dict[int, list[int]]) -> Iterator[Line]:
     """Without the empty rows at the end, which formatting leaves behind."""
     sheet.reset_dimensions()  # Some programs write a wrong size, which would cut the table short.
     count, last = 0, 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(line, place, (count := count + len(values)) // line)
         cells = list(map(_cell, values))
+        for column in uncomputed.get(line, ()):
+            cells[column - 1 : column] = ["=..."]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -35,16 +54,16 @@ def _lines(sheet: Any, place: str) -> Iterator[Line]:
             yield (last := line), cells
 
 
-def _header(sheet: Any, sought: Sought, place: str) -> tuple[int, int]:
-    """How well the best row serves as one, and its line. An empty sheet has line 0."""
-    rows = islice(_lines(sheet, place), HEADER_SEARCH_ROWS)
-    scores = [(sought.score(list(map(str, cells))), line) for line, cells in rows if cells]
-    return max(scores, key=lambda pair: pair[0], default=(0, 0))
+def _header(sheet: Any, sought: Sought, place: str) -> Header:
+    """An empty sheet has one on line 0."""
+    rows = islice(_lines(sheet, place, {}), HEADER_SEARCH_ROWS)
+    found = sought.best_header([(line, list(map(str, cells))) for line, cells in rows])
+    return found or Header(False, 0, 0, 0, 0)
 
 
 def _chosen(sheets: dict[str, Any], name: str | None, sought: Sought, place: str) -> str:
     if name is not None:
-        if not (found := matching(name, sheets)):
+        if len(found := matching(name, sheets)) != 1:
             raise InputError(
                 f"{place}: there is no sheet {quoted(name)}.{suggestion(name, sheets)} Choose "
                 f"from {listed(sheets)}."
@@ -52,8 +71,12 @@ def _chosen(sheets: dict[str, Any], name: str | None, sought: Sought, place: str
         return found[0]
     shown = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"] or [*sheets]
     headers = {name: _header(sheets[name], sought, place) for name in shown}
-    found = [name for name in shown if headers[name][0]]
-    found = found or [name for name in shown if headers[name][1]] or shown[:1]
+    found = (
+        [name for name in shown if headers[name].heads_table]
+        or [name for name in shown if headers[name].score]
+        or [name for name in shown if headers[name].line]
+        or shown[:1]
+    )
     if len(found) > 1:
         raise InputError(
             f"{place}: the table may be on any of the sheets {listed(found)}. Name one with "
@@ -72,7 +95,8 @@ def _read(raw: bytes, source: str, sought: Sought, name: str | None) -> Table:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     name = _chosen(sheets, name, sought, place)
     sheet, source = sheets[name], f"{source}, sheet {quoted(name)}"
-    table = table_of(_lines(sheet, place), _header(sheet, sought, place)[1], source, sought, True)
+    lines = _lines(sheet, place, _uncomputed(sheet))
+    table = table_of(lines, _header(sheet, sought, place).line, source, sought, is_ragged=True)
     if len(sheets) == 1:
         return table
     return table.noting("sheet_taken", f"Read the sheet {quoted(name)}, of {len(sheets)}.")

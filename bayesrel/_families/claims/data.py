@@ -52,11 +52,14 @@ class Claims(Data):
         costs = table.amounts("cost")
         flags = _flags(table) if table.has("censored") else np.zeros(len(costs), dtype=bool)
         years = table.counts("year") if table.has("year") else None
-        span = None if years is None else (float(years.min()), float(years.max()))
-        if years is not None and np.ptp(years) > _MOST_YEARS:
+        span = None
+        if years is not None:
+            every = np.append(years, table.years)
+            span = float(every.min()), float(every.max())
+        if span and span[1] - span[0] > _MOST_YEARS:
             table.refuse(
-                f"the years run from {years.min():.0f} to {years.max():.0f}. Give calendar years, "
-                "such as 1998.",
+                f"the years run from {span[0]:.0f} to {span[1]:.0f}. Give calendar years, such as "
+                "1998.",
                 role="year",
             )
         kept = costs >= threshold

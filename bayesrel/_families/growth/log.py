@@ -13,9 +13,9 @@ from bayesrel._inference.family import Data, Groups, group_of_rows
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._tables import Table
 from bayesrel._tables.aliases import RUNNING_TOTAL
-from bayesrel._tables.dated import column_of_counts
 from bayesrel._tables.headers import spoken
-from bayesrel._text import counted, number, printable, quoted
+from bayesrel._tables.misreadings import column_of_counts
+from bayesrel._text import counted, number, quoted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -248,7 +248,10 @@ class FailureLog(Data):
 
 def _by_period(table: Table) -> Table:
     """With each period's own count in place of a running total."""
-    if not (table.has("failures") and spoken(header := table.header("failures")) == RUNNING_TOTAL):
+    if not (
+        table.has("failures")
+        and RUNNING_TOTAL.fullmatch(spoken(header := table.header("failures")))
+    ):
         return table
     counts = np.diff(table.counts("failures"), prepend=0)
     for row in np.flatnonzero(counts < 0)[:1].tolist():
@@ -272,7 +275,7 @@ def _refuse_other_readings(table: Table, times: Floats) -> None:
     if counts := column_of_counts(table):
         table.refuse(
             f"column {quoted(counts)} looks like counts, and without it each row is one failure. "
-            f"Give --column failures={printable(counts)}, or rename it."
+            f"Give --column {quoted(f'failures={counts}')}, or rename it."
         )
 
 
