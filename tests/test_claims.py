@@ -314,7 +314,7 @@ def test_the_report_and_a_comparison(cli, tmp_path):
         ("cost,censored\n50,1\n", "--threshold 10", ["every claim is censored"]),
         ("cost,censored\n50,maybe\n", "--threshold 10", ["row 1", "neither yes nor no"]),
         ("cost,year\n50,2000\n70,2010\n", "--threshold 10 --years 2", ["2000 to 2010"]),
-        ("amount\n50\n", "--threshold 10", ["needs 'cost'."]),
+        ("price\n50\n", "--threshold 10", ["needs 'cost'."]),
     ],
 )
 def test_refusals(cli, write, table, options, parts):

@@ -413,7 +413,7 @@ def test_a_prior_below_the_faults_found_conflicts():
 
 def test_a_column_that_changes_the_meaning_of_time_is_not_passed_over(cli, write):
     counts, both = "time,failure\n10,12\n25,9\n40,2\n", "interval,time\n1,10\n4,50\n"
-    cli("growth --exact", write(counts)).assert_refused("--column failures=failure")
+    cli("growth --exact", write(counts)).assert_refused("--column 'failures=failure'")
     cli("growth --exact", write(both)).assert_refused("add up to 5")
     numbered = write("failure,interval,time\n1,10,10\n2,40,50\n")
     assert cli("growth --exact --curve constant", numbered).status == 0
