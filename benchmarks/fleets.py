@@ -28,7 +28,7 @@ def fleet(units: int) -> pd.DataFrame:
 
 
 def effective(idata: object) -> float:
-    return float(az.ess(idata, var_names=["alpha", "beta"]).to_dataset().to_array().min())
+    return float(az.ess(idata, var_names=["alpha", "beta"]).to_dataset().to_dataarray().min())
 
 
 def ours(table: pd.DataFrame) -> tuple[float, float]:

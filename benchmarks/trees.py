@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,7 @@ def our_draw(path: Path) -> float:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", br.BayesrelWarning)
     folder = Path(os.environ["BAYESREL_REFERENCE_DATA"], "aralia")
     paths = [path for path in sorted(folder.glob("*.xml")) if path.stem not in UNSOLVED]
     seconds([sys.executable, "-c", OURS, paths[0]])

@@ -60,7 +60,7 @@ def calibrate(
 ) -> int:
     """Test the models by simulation-based calibration, on both routes.
 
-    Without a CASE it runs all that are listed below, which takes about an hour on one core.
+    Without a CASE it runs all that are listed below, which takes over half an hour on two cores.
 
     Example: bayesrel calibrate rate demand --replications 100 --jobs 2
     """

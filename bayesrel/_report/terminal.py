@@ -1,20 +1,33 @@
 """The answer as text."""
 
+import os
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TextIO
 
 from rich.cells import cell_len, set_cell_size
-from rich.console import Console
-from rich.text import Text
 
 from bayesrel._inference.fits import Fits
 from bayesrel._report.answer import Result, answer, warnings_of
 from bayesrel._report.blocks import Answer, Facts, Grid, Title
 from bayesrel._text import printable
 
-_VERDICT_STYLES = {"pass": "green", "fail": "bold red", "unchecked": "yellow"}
+_STYLES = {"pass": "green", "fail": "bold red", "unchecked": "yellow"}
 _GAP = "   "
+
+
+class _Line(NamedTuple):
+    """Its middle has a style. Only prose is wrapped: a broken figure is a wrong one."""
+
+    before: str = ""
+    styled: str = ""
+    style: str = ""
+    after: str = ""
+    is_prose: bool = False
+
+    def __str__(self) -> str:
+        return self.before + self.styled + self.after
 
 
 def show(result: Result) -> None:
@@ -22,74 +35,75 @@ def show(result: Result) -> None:
 
 
 def show_answer(content: Answer) -> None:
-    console = Console(highlight=False, soft_wrap=True)
-    for line, is_prose in _lines(content):
-        _print(console, line, is_prose)
-
-
-def _print(console: Console, line: Text, is_prose: bool) -> None:
-    if console.is_terminal and (is_prose or line.style or line.spans):
-        console.print(line, soft_wrap=not is_prose)
-    else:
-        print(line.plain, file=console.file)  # Fifty times as fast, for thousands of groups.
+    _print(_lines(content), sys.stdout)
 
 
 def as_text(result: Result) -> str:
-    return "\n".join(line.plain for line, _ in _lines(answer(result)))
+    return "\n".join(map(str, _lines(answer(result))))
 
 
 def show_warnings(result: Result) -> None:
     sys.stdout.flush()
-    console = Console(stderr=True, highlight=False)
-    for warning in warnings_of(result):
-        _print(console, Text.assemble(("Warning", "bold yellow"), _notice(*warning)), True)
-    for sentence in result._error_sentences() if isinstance(result, Fits) else ():
-        _print(console, Text.assemble(("Error", "bold red"), printable(f": {sentence}")), True)
+    errors = result._error_sentences() if isinstance(result, Fits) else ()
+    lines = [_Line("", "Warning", "bold yellow", _notice(*x), True) for x in warnings_of(result)]
+    lines += [_Line("", "Error", "bold red", _notice("", x), True) for x in errors]
+    _print(lines, sys.stderr)
+
+
+def _print(lines: Iterable[_Line], file: TextIO) -> None:
+    """Rich is slow to load and to print thousands of rows, so it gets only what needs it."""
+    if not (file.isatty() or os.environ.get("FORCE_COLOR")):
+        file.writelines(f"{line}\n" for line in lines)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(file=file, highlight=False)
+    for line in lines:
+        if line.style or line.is_prose:
+            text = Text.assemble(line.before, (line.styled, line.style), line.after)
+            console.print(text, soft_wrap=not line.is_prose)
+        else:
+            print(line, file=file)
 
 
 def _notice(where: str, message: str) -> str:
     return printable(f"{f' ({where})' if where else ''}: {message}")
 
 
-def _lines(content: Answer) -> Iterator[tuple[Text, bool]]:
-    """Each line, and whether it may be wrapped."""
+def _lines(content: Answer) -> Iterator[_Line]:
     for index, block in enumerate(content.blocks):
         if index:
-            yield Text(), False
-        yield from ((line, False) for line in _block(block))
+            yield _Line()
+        yield from _block(block)
     for note in content.notes:
-        yield Text(f"Note{_notice(*note)}", "dim"), True
+        yield _Line("", f"Note{_notice(*note)}", "dim", is_prose=True)
     if content.conclusions:
-        yield Text(), False
+        yield _Line()
     for sentence in content.conclusions:
-        yield Text(printable(sentence), "bold"), True
+        yield _Line("", printable(sentence), "bold", is_prose=True)
 
 
-def _block(block: Title | Grid | Facts) -> list[Text]:
+def _block(block: Title | Grid | Facts) -> list[_Line]:
     match block:
         case Title(subject, rest):
-            return [Text.assemble((printable(subject), "bold"), printable(rest))]
+            return [_Line("", printable(subject), "bold", printable(rest))]
         case Facts(facts):
             return [
-                Text.assemble(
-                    f"{fact.label:10} ",
-                    (fact.verdict, _VERDICT_STYLES.get(fact.verdict, "")),
-                    printable(fact.text),
-                )
-                for fact in facts
+                _Line(f"{x.label:10} ", x.verdict, _STYLES.get(x.verdict, ""), printable(x.text))
+                for x in facts
             ]
     cells = [[printable(cell) for cell in row] for row in block.rows]
     full_rows = (row for row in cells if len(row) > 1)
     widths = [max(map(cell_len, column)) for column in zip(*full_rows, strict=True)]
     room = shutil.get_terminal_size((100, 0)).columns if block.folds else sys.maxsize
-    lines: list[Text] = []
+    lines: list[_Line] = []
     for chosen in _folded(widths, room):
-        lines += [Text()] if lines else []
+        lines += [_Line()] if lines else []
         for index, row in enumerate(cells):
-            # Never wrapped or cut: a clipped figure is a wrong one.
             padded = row if len(row) == 1 else [set_cell_size(row[i], widths[i]) for i in chosen]
             if line := _GAP.join(padded).rstrip():
-                lines.append(Text(line, "bold" if index == 0 or len(row) == 1 else ""))
+                lines.append(_Line("", line, "bold" if index == 0 or len(row) == 1 else ""))
     return lines
 
 
