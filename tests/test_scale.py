@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -143,19 +144,32 @@ def test_a_group_that_always_kills_its_worker_is_reported():
     assert "died three times" in fits.errors["fan"]
 
 
+def is_deaf(pid):
+    ignored = Path(f"/proc/{pid}/status").read_text().partition("SigIgn:")[2].split()[0]
+    return int(ignored, 16) >> (signal.SIGINT - 1) & 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It watches the processes through /proc")
 def test_an_interrupt_stops_the_workers_and_keeps_the_output(write, tmp_path):
     table = write("type,failures,exposure\n" + "".join(f"{k // 3},1,2\n" for k in range(60_000)))
     output = write("earlier", "out.csv")
     command = [sys.executable, "-m", "bayesrel", *EXACT.split(), table, "--output", output]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
-    with subprocess.Popen([*command, "--jobs", "2"], **pipes) as run:
+    # A test run that was started in the background would pass on its deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*command, "--jobs", "2"], preexec_fn=listen, **pipes) as run:
         children = Path(f"/proc/{run.pid}/task/{run.pid}/children")
         while run.poll() is None and len(children.read_text().split()) < 3:
             time.sleep(0.1)
-        time.sleep(0.2)
+        while is_deaf(run.pid):  # As it is for the moment in which it starts its workers.
+            time.sleep(0.01)
         os.killpg(run.pid, signal.SIGINT)
         # The pipes close only when every worker has gone.
-        out, err = run.communicate(timeout=60)
+        try:
+            out, err = run.communicate(timeout=60)
+        except subprocess.TimeoutExpired:
+            os.killpg(run.pid, signal.SIGKILL)
+            raise
     assert (run.returncode, out, output.read_text()) == (130, b"", "earlier")
     assert b"Traceback" not in err
 

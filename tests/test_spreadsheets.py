@@ -251,6 +251,7 @@ def test_intervals(write, content):
     [
         ("failures;exposure\n3.0;12.500\n1.0;8.760\n", "decimal_mark"),
         ("failures\texposure\n3\t12.500\n1\t8.760\n", "decimal_assumed"),
+        ("interval,events\n1000,0\n1000,7\n", "counts_ignored"),
         ("failures,exposure,\n3,12,500\n1,8,760\n", "unnamed_numbers"),
         ("unit,failures,exposure\nA,1,10\nB,2,20\nMax,2,20\n", "possible_total_row"),
         ("note,failures,exposure\nall new,1,10\n,2,20\n,3,30\n", "possible_total_row"),

@@ -46,7 +46,7 @@ def carry_out(job: Job, given: dict[str, Any]) -> int:
 
 
 def _as_json(content: dict[str, Any]) -> str:
-    """Indented or, for a large batch, with a line for each result, which is five times as fast."""
+    """Indented or, for a large batch, a line for each result, which the C encoder can write."""
     if len(content["results"]) <= _INDENTED_RESULTS:
         return json.dumps(content, indent=2, allow_nan=False)
     encode = json.JSONEncoder(allow_nan=False).encode

@@ -1,6 +1,5 @@
 """Many pieces of work, done here or by other processes, with the same outcome either way."""
 
-import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import BayesrelWarning, InputError
+from bayesrel._inference.interrupts import interrupts_deferred, interrupts_ignored
 from bayesrel._inference.options import checked_jobs
 from bayesrel._inference.progress import no_progress, progress
 from bayesrel._text import quoted
@@ -17,7 +17,7 @@ from bayesrel._version import __version__
 
 #: Items travel in about this many parcels: few enough to be cheap, enough to share out evenly.
 _PARCELS = 256
-_IDLE_SECONDS = 5
+_IDLE_SECONDS, _POLL_SECONDS = 5, 0.2
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Workers:
         """For each item, in order: its result, or the error that it caused."""
         with progress(description, len(items), counted=True) as show:
             if self.executor is not None or (self.jobs > 1 and len(items) > 1):
-                return _Dispatch(self, work, items, show).finished()
+                with interrupts_deferred() as answer:
+                    return _Dispatch(self, work, items, show, answer).finished()
             outcomes = []
             with _one_thread(), no_progress():
                 for item in items:
@@ -114,18 +115,6 @@ def _do_parcel(version: str, parcel: bytes) -> bytes:
         return packed([error] * len(items))
 
 
-@contextmanager
-def _starting_workers() -> Iterator[None]:
-    """They inherit deafness to Ctrl-C, so that it is this process alone that answers it."""
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
-    try:
-        yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGINT, before)
-
-
 class _Dispatch:
     """One batch in parcels. Whatever the workers lose is done again by fresh local ones."""
 
@@ -135,7 +124,9 @@ class _Dispatch:
         work: Callable[[Any], Any],
         items: Sequence[Any],
         show: Callable[[int], None] | None,
+        answer_interrupt: Callable[[], None],
     ) -> None:
+        self._answer_interrupt = answer_interrupt
         self._jobs, self._executor = workers.jobs, workers.executor
         self._work, self._items, self._show = work, items, show
         self._outcomes: dict[int, Any] = {}
@@ -177,15 +168,19 @@ class _Dispatch:
         sent: dict[futures.Future[bytes], range] = {}
         try:
             for parcel in parcels:
+                self._answer_interrupt()
                 content = packed((self._work, [self._items[i] for i in parcel]))
                 try:
-                    with nullcontext() if sent or self._executor else _starting_workers():
+                    with nullcontext() if sent or self._executor else interrupts_ignored():
                         sent[executor.submit(_do_parcel, __version__, content)] = parcel
                 except Exception as error:  # Each kind of executor breaks in its own way.
                     self._cause = error
                     break
-            for future in futures.as_completed(sent):
-                self._receive(future, sent.pop(future))
+            while sent:
+                done, _ = futures.wait(sent, _POLL_SECONDS, futures.FIRST_COMPLETED)
+                self._answer_interrupt()
+                for future in done:
+                    self._receive(future, sent.pop(future))
         except BaseException:
             if self._executor is None:
                 executor.shutdown(kill_workers=True)  # type: ignore[call-arg]

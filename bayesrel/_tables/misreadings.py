@@ -45,6 +45,17 @@ def column_of_counts(table: Table) -> str | None:
     return None
 
 
+def with_counts_beside_intervals(table: Table) -> Table:
+    if not (table.has("interval") and (header := column_of_counts(table))):
+        return table
+    return table.warning(
+        "counts_ignored",
+        f"Each row was taken as one failure, though column {quoted(header)} looks like counts. If "
+        f"the rows are periods, give --column {quoted(f'failures={header}')} and --column "
+        f"{quoted(f'exposure={table.header("interval")}')}.",
+    )
+
+
 def refuse_qualified(table: Table, role: str) -> None:
     """A bracket is taken for a unit, and these are not units."""
     bracket = re.search(r"[(\[].*", table.header(role).casefold())

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._tables import delimited, frames, spelling, workbook
+from bayesrel._tables import delimited, frames, misreadings, spelling, workbook
 from bayesrel._tables.aliases import takes_dates
 from bayesrel._tables.dated import as_times
 from bayesrel._tables.headers import Sought, assign
-from bayesrel._tables.misreadings import refuse_qualified, with_unnamed_neighbours
 from bayesrel._tables.source import DataSource, TableSource
 from bayesrel._tables.spelling import Point
 from bayesrel._tables.table import OPTIONAL_ROLES, TEXT_ROLES, Layout, Table
@@ -98,8 +97,9 @@ def read_table(
         table.refuse(f"it is empty. Give a header row with {needs}, and at least one row below it.")
     table, found = assign(table, sought), sought.found_in(table.columns)
     for role in (role for role in table.headers or {} if role not in sought.named):
-        refuse_qualified(table, role)
+        misreadings.refuse_qualified(table, role)
     if mark or not isinstance(source.data, Mapping):
         numeric = [header for role in found if role not in TEXT_ROLES for header in found[role]]
         table = spelling.settled(table, list(dict.fromkeys(numeric)), mark, point)
-    return without_totals(with_unnamed_neighbours(table))
+    table = without_totals(misreadings.with_unnamed_neighbours(table))
+    return table if "interval" in renames else misreadings.with_counts_beside_intervals(table)
