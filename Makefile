@@ -4,13 +4,16 @@ UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 INSTALL := "$(UV)" pip install --quiet --python .venv --constraints constraints.txt
 BIN := .venv/bin
 
-.PHONY: run test lint docs notebooks wheel-test benchmark constraints
+.PHONY: run test test-slow lint docs notebooks wheel-test benchmark constraints
 
 run: .venv/.installed
 	@$(BIN)/bayesrel run models/pumps.toml
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -202,6 +202,7 @@ def test_the_check_catches_a_wrong_size(root, monkeypatch):
     assert br.run(root / "models/programmers.toml").check.verdict == "fail"
 
 
+@pytest.mark.slow
 def test_auto_finds_three_groups(tmp_path):
     table = simulated(1, weights=[0.4, 0.3, 0.3], rates=[0.01, 0.08, 0.3])
     fit = br.DefectMixture(components="auto").fit(table, mission=100, seed=1, draws=2000)

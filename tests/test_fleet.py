@@ -277,6 +277,7 @@ def test_the_built_model_is_prior_times_likelihood():
     assert logp == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_an_extended_fleet_agrees_with_the_exact_one(pumps):
     model = br.Fleet(BUGS)
     with model.build(pumps[:9]) as built:

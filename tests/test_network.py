@@ -329,7 +329,7 @@ def test_events_combine_with_operators():
         _ = a and b
 
 
-@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("shared", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_chain_of_ten_thousand_gates(shared):
     top, low = br.Event("start", 0.5), np.array([0.5, 0.5])
     for index in range(10_000):

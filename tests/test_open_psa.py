@@ -16,7 +16,9 @@ from bayesrel._diagram import building
 def expected(folder):
     path = Path(os.environ.get("BAYESREL_REFERENCE_DATA", ""), folder, "expected.csv")
     rows = list(csv.DictReader(path.read_text().splitlines())) if path.exists() else [{"": ""}]
-    return [pytest.param(row, id=next(iter(row.values()))) for row in rows]
+    named = {next(iter(row.values())): row for row in rows}
+    slow = {"das9701": pytest.mark.slow}
+    return [pytest.param(row, id=name, marks=slow.get(name, ())) for name, row in named.items()]
 
 
 @pytest.mark.parametrize("row", expected("mef"))
