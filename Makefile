@@ -31,16 +31,26 @@ manual: .venv/.installed
 notebooks: .venv/.installed-notebooks
 	$(BIN)/python notebooks/execute.py
 
-# The wheel alone must work away from the checkout.
+# The wheel must work away from the checkout, and so must an installation from a git URL. That is of a
+# scratch repository, so that it holds the files as they are now, committed or not. It tries the extra too.
 wheel-test: .venv/.installed
 	@set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	"$(UV)" build --quiet --wheel --python .venv --out-dir "$$away"; \
 	"$(UV)" venv --quiet --python .venv "$$away/env"; \
 	"$(UV)" pip install --quiet --python "$$away/env" --constraints constraints.txt "$$away"/*.whl; \
-	cd "$$away"; env/bin/bayesrel examples pumps >/dev/null; \
+	uv=$$(realpath "$(UV)"); cd "$$away"; env/bin/bayesrel examples pumps >/dev/null; \
 	test -f env/lib/python*/site-packages/bayesrel/py.typed; \
 	env/bin/bayesrel run pumps.toml --save pumps.nc >/dev/null; \
-	env/bin/bayesrel show pumps.nc --report pumps.html
+	env/bin/bayesrel show pumps.nc --report pumps.html; \
+	git init --quiet repository; \
+	git -C "$(CURDIR)" --git-dir="$$away/repository/.git" --work-tree=. add --all; \
+	git -C repository -c user.name=test -c user.email= commit --quiet --no-gpg-sign -m test; \
+	"$$uv" pip uninstall --quiet --python env bayesrel; \
+	"$$uv" pip install --quiet --python env --constraints "$(CURDIR)/constraints.txt" \
+		"bayesrel[dask] @ git+file://$$away/repository"; \
+	env/bin/python -c "import distributed"; \
+	env/bin/bayesrel examples demand >/dev/null; \
+	env/bin/bayesrel run demand.toml --exact --report demand.html
 
 benchmark: .venv/.installed-benchmarks
 	@$(BIN)/python -m compileall -q bayesrel

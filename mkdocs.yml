@@ -69,6 +69,7 @@ nav:
       - Many groups: groups.md
       - Reports and plots: reports.md
       - Formats: formats.md
+      - Open-PSA files: open-psa.md
       - API: api.md
       - Glossary: glossary.md
   - How it works:

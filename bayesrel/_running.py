@@ -12,13 +12,10 @@ from bayesrel._fit.fits import Fits, handle_on
 from bayesrel._fit.result import Result
 from bayesrel._fit.results import Results, as_results
 from bayesrel._modelfile.execution import execute
-from bayesrel._modelfile.exporting import write_open_psa
 from bayesrel._modelfile.job import Job
 from bayesrel._modelfile.toml import read_files
 from bayesrel._planning.result import Plan
-from bayesrel._report.answer import Outcome
-from bayesrel._report.drawings import draw
-from bayesrel._report.page import write_report
+from bayesrel._report.answer import AnyResult
 
 
 def run(
@@ -73,14 +70,20 @@ def run(
     return list(map(Plan, result)) if isinstance(result, list) else Plan(result)
 
 
-def write_outputs(result: Outcome, job: Job, command: str | None) -> None:
+def write_outputs(result: AnyResult, job: Job, command: str | None) -> None:
     if job.output is not None and isinstance(result, Result | Results):
         as_results(result).to_csv(job.output)
     if job.save is not None and isinstance(result, Result | Results):
         result.save(job.save)
     if job.export is not None and isinstance(result, Result):
+        from bayesrel._modelfile.exporting import write_open_psa
+
         write_open_psa(result, job.export)
     if job.draw is not None and isinstance(result, Result):
+        from bayesrel._report.drawings import draw
+
         draw(Fit(result), job.draw)
     if job.report is not None:
+        from bayesrel._report.page import write_report
+
         write_report(result, job.report, command)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from itertools import islice
 
 
 def in_name(value: float) -> str:
@@ -54,6 +55,14 @@ def probability(value: float, complement: float, at_least: bool = False) -> str:
     return "< 1e-300" if value < 1e-300 else figure(value)
 
 
+def bounded_probability(value: float, tail: float) -> str:
+    """A probability of which it is only known that it lies within `tail` of 0 or of 1."""
+    tail = min(float(Context(1, ROUND_CEILING).create_decimal(f"{tail:.13g}")), 1)
+    if value < 0.5:
+        return f"< {number(tail)}"
+    return f"> {number(1 - tail)}" if tail > 1e-6 else f"> 1 - {number(tail)}"
+
+
 def interval_label(level: float) -> str:
     return f"{number(100 * level, 14)}% interval"
 
@@ -87,5 +96,5 @@ def joined(words: Iterable[str]) -> str:
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence offering the nearest choice, with a leading space, or nothing."""
-    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
+    close = difflib.get_close_matches(word.lower(), list(islice(choices, 2_000)), n=1)
     return f" Did you mean {quoted(close[0])}?" if close else ""

@@ -3,6 +3,7 @@
     python benchmarks/check_rates.py false-alarms --fits 20000
     python benchmarks/check_rates.py mixtures --fits 500
     python benchmarks/check_rates.py power --fits 200
+    python benchmarks/check_rates.py pymc --fits 60
 
 All data are simulated. Fit i uses the seed first_seed + i for its problem and its draws.
 """
@@ -10,9 +11,11 @@ All data are simulated. Fit i uses the seed first_seed + i for its problem and i
 import argparse
 import dataclasses
 import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from scipy import stats
 
 import bayesrel as br
@@ -91,6 +94,33 @@ def false_alarms(seeds: range, draws: int, mixed: bool) -> None:
         print(f"{name}: least, median, most", values.round(3))
 
 
+def random_regression(seed: int) -> tuple[pm.Model, float]:
+    """A normal-inverse-gamma regression of 2 to 15 parameters, and its log evidence."""
+    rng = np.random.default_rng(seed)
+    terms, rows, correlation = rng.integers(1, 15), rng.integers(5, 60), rng.uniform(0, 0.99)
+    own, common = rng.normal(size=(rows, terms)), rng.normal(size=(rows, 1))
+    x = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common
+    y = (x @ rng.normal(size=terms) + rng.normal(size=rows)) / np.sqrt(rng.gamma(3, 1 / 3))
+    with pm.Model() as model:
+        sd = pm.math.sqrt(pm.InverseGamma("variance", 3, 3))
+        pm.Normal("y", x @ pm.Normal("beta", 0, sd, shape=(terms,)), sd, observed=y)
+    return model, stats.multivariate_t(shape=np.eye(rows) + x @ x.T, df=6).logpdf(y)
+
+
+def users_models(seeds: range, draws: int) -> None:
+    verdicts, errors = Counter[str](), []
+    for seed in seeds:
+        model, log_evidence = random_regression(seed)
+        fit = br.fit_pymc(model, draws=draws, seed=seed)
+        verdicts[fit.check.verdict] += 1
+        if fit.check.verdict != "pass":
+            print(f"seed {seed}: {fit.check.verdict} {fit.check.reasons}", flush=True)
+        if fit.check.verdict != "unchecked":
+            errors.append(abs(fit.values["log_evidence"] - log_evidence))
+    print(dict(verdicts))
+    print("error of log_evidence: median, most", np.quantile(errors, [0.5, 1]).round(4))
+
+
 class WrongExposure(RateFamily):
     """A PyMC model that is given the wrong exposure, while the exact route has the right one."""
 
@@ -118,7 +148,7 @@ def power(seeds: range, draws: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["false-alarms", "mixtures", "power"])
+    parser.add_argument("measure", choices=["false-alarms", "mixtures", "power", "pymc"])
     parser.add_argument("--fits", type=int, default=200)
     parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--first-seed", type=int, default=0)
@@ -127,5 +157,7 @@ if __name__ == "__main__":
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.fits)
     if arguments.measure == "power":
         power(seeds, arguments.draws)
+    elif arguments.measure == "pymc":
+        users_models(seeds, arguments.draws)
     else:
         false_alarms(seeds, arguments.draws, mixed=arguments.measure == "mixtures")

@@ -2,11 +2,14 @@
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import peers
 from speed import BAYESREL, measure, processes, report
+
+import bayesrel as br
 
 SAMPLED_GROUPS = 200
 
@@ -27,6 +30,21 @@ def pymc_loop(path: str) -> None:
     for row in Path(path).read_text().splitlines()[1:]:
         _, failures, exposure, _ = row.split(",")
         peers.sample_with_pymc(int(failures), float(exposure))
+
+
+def saving(folder: str) -> None:
+    """Inside one process, after a small batch has loaded the libraries."""
+    for groups in (10, 10_000):
+        table, path = plant(folder, groups), Path(folder, "groups.nc")
+        times = [time.perf_counter()]
+        fits = br.fit_groups(br.FailureRate(), table, "type", sample=False)
+        times.append(time.perf_counter())
+        fits.save(path)
+        times.append(time.perf_counter())
+        br.load(path)
+        fitting, saved, opened = np.diff([*times, time.perf_counter()])
+    report("saving 10,000 groups, s", [saved], [fitting], target=3)
+    report("opening them, s", [opened], [fitting], target=3)
 
 
 def main(folder: str) -> None:
@@ -58,6 +76,7 @@ def main(folder: str) -> None:
         options = ["--prior", f"gamma({peers.SHAPE}, {peers.RATE})", "--jobs", jobs]
         ours = measure([*command("rate", path, "--by type --seed 1"), *options])[0]
         report(f"200 sampled groups, {jobs} at once, s", [ours], [theirs], target=0.1)
+    saving(folder)
 
 
 if __name__ == "__main__":

@@ -47,6 +47,7 @@ from bayesrel._fit.results import Results
 from bayesrel._planning.result import Plan
 from bayesrel._report import drawings
 from bayesrel._report.answer import parts, with_forecasts
+from bayesrel.plots._network import pages_of
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -158,7 +159,7 @@ class Session:
         names, shown = title.split(", "), _public(self.result)
         with matplotlib.style.context(_STYLE):
             if title in _TREES:  # A tree chooses its own size.
-                figure = drawings.on_figure(drawings.pages_of(shown)[_TREES[title]][0])
+                figure = drawings.on_figure(pages_of(shown)[_TREES[title]][0])
             else:
                 figure = Figure((max(6, 4.6 * len(names)), 3.2), layout="constrained")
                 for k, name in enumerate(names, 1):

@@ -136,7 +136,7 @@ def test_a_mode_that_nuts_misses_fails_the_check_and_is_in_the_figures():
 
 @pytest.mark.slow
 def test_a_mode_that_importance_sampling_misses_leaves_the_fit_unchecked(bare, monkeypatch):
-    monkeypatch.setattr(density.Density, "starts", lambda self: np.array([[-5.0]]))
+    monkeypatch.setattr(density.ModelDensity, "starts", lambda self: np.array([[-5.0]]))
     fit = br.fit_pymc(models.two_modes(), seed=1)
     assert (fit.check.verdict, fit["x"].source) == ("unchecked", "sampled")
     assert fit.values["log_evidence"] is None

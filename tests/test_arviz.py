@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
+from bayesrel._parallel import blocks
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -156,3 +157,17 @@ def test_what_an_extension_cannot_do(extended):
         pm.Poisson("unseen", 3)
     with pytest.raises(br.InputError, match="discrete variable 'unseen'"):
         br.FailureRate().fit(built)
+
+
+def test_draws_made_in_blocks_do_not_depend_on_the_threads(monkeypatch):
+    def filled(threads):
+        monkeypatch.setattr(blocks, "_THREADS", threads)
+        means = {"mean": np.arange(2_000.0).reshape(4, -1)}
+        work = lambda p, rng: rng.normal(p["mean"], 1, (len(p["mean"]), 400))  # noqa: E731
+        return blocks.in_blocks(work, means, 400, np.random.default_rng(1))
+
+    noise = filled(1) - np.arange(2_000)[:, None]
+    assert (filled(4) == filled(1)).all()
+    assert abs(noise).max() < 6
+    # No two blocks repeat each other's random numbers.
+    assert len(np.unique(noise[:, 0].round(9))) == 2_000

@@ -23,6 +23,7 @@ def test_both_routes_of_the_conjugate_models():
 @pytest.mark.slow
 def test_the_exact_route_of_every_other_family(cli):
     names = ["claims", "fleet-exposure", "mixture", "growth-goel-okumoto", "network", "limit-state"]
+    names += ["growth-drift"]
     outcome = cli("calibrate --exact --replications 10 --json", *names)
     assert (outcome.status, {row["case"] for row in outcome.results}) == (0, set(names))
 

@@ -9,7 +9,9 @@ from scipy import signal, stats
 
 import bayesrel as br
 from bayesrel._models.rate import RateFamily
+from bayesrel._questions.options import Questions
 from bayesrel._sampling.check import compare
+from bayesrel._sampling.routes import RouteComparison
 
 
 def hand_written(prior, scale=False, extra=0, stretch=1.0, jacobian=True):
@@ -126,6 +128,19 @@ def test_each_kind_of_distortion_is_named(distort, finding):
     check = check_of(distort(simulated_chains(0)))
     assert check.verdict == "fail"
     assert finding in " ".join(check.reasons)
+
+
+@pytest.mark.parametrize(
+    ("least_tail", "shift", "verdict"), [(0, 0, "fail"), (1e-4, 0, "pass"), (1e-4, 0.25, "fail")]
+)
+def test_a_draw_beyond_random_points_is_not_held_against_them(least_tail, shift, verdict):
+    scores = with_one_draw_at(simulated_chains(0), 7) + shift
+    statistics = xr.Dataset({"diverging": (("chain", "draw"), np.zeros(scores.shape, bool))})
+    trace = xr.DataTree.from_dict({"posterior": xr.Dataset(), "sample_stats": statistics})
+    comparison = RouteComparison(trace, Questions(), seed=1)
+    comparison.tails["x"] = stats.norm.cdf(scores), stats.norm.sf(scores)
+    comparison.least_tail = least_tail
+    assert comparison.check().verdict == verdict
 
 
 def test_one_divergence_fails():

@@ -1,6 +1,7 @@
 """Pareto claims, against reference figures, simulation and Panjer's recursion."""
 
 import math
+import pickle
 
 import arviz as az
 import numpy as np
@@ -325,3 +326,10 @@ def test_the_report_and_a_comparison(cli, tmp_path):
 )
 def test_refusals(cli, write, table, options, parts):
     cli(f"claims --exact {options}", write(table)).assert_refused(*parts)
+
+
+@pytest.mark.parametrize("frequency", [3, "gamma(40, 2)", "uniform(1, 3)"])
+def test_a_fit_that_has_been_read_can_be_pickled(frequency):
+    fit = br.ParetoClaims(threshold=U, limit=5e6, frequency=frequency).fit(SWISS, sample=False)
+    document = fit.to_dict()
+    assert pickle.loads(pickle.dumps(fit)).to_dict() == document  # noqa: S301

@@ -160,3 +160,20 @@ def test_the_check_catches_a_planted_mistake(monkeypatch, plant):
         plant(monkeypatch)
     fit = br.FailureRate(covariate="load").fit(LOADS, mission=10, seed=1)
     assert fit.check.verdict == ("fail" if plant else "pass")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [None, "effect=normal(mean=-0.08, sd=0.002)"])
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal"])
+def test_failures_at_the_highest_stress_alone_are_sampled_well(distribution, prior):
+    table = {
+        "time": [35, 80, 120, 140, 150, 150, 150],
+        "failed": [1, 1, 1, 1, 0, 0, 0],
+        "count": [1, 1, 1, 1, 7, 11, 11],
+        "temperature": [80, 80, 80, 80, 80, 60, 40],
+    }
+    model = br.Lifetime(prior, distribution=distribution, covariate="temperature")
+    for seed in range(3):
+        check = model.fit(table, seed=seed).check
+        assert (check.verdict, check.divergences) == ("pass", 0)
+        assert check.ess_bulk > 1000

@@ -1,5 +1,6 @@
 import itertools
 import math
+import pickle
 
 import arviz as az
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel._models.defects.likelihood import ComponentPoints, MixtureLikelihood
-from bayesrel._models.defects.posterior import DrawnPosterior
+from bayesrel._models.defects.likelihood import Components, MixtureLikelihood
+from bayesrel._models.defects.problem import solved_by_draws
 
 TRUTH = {"weights": [2 / 3, 1 / 3], "rates": [1 / 30, 1 / 15]}
 SIZES = np.array([120, 300, 80, 450, 200, 310, 150, 500, 60, 260, 340, 90])
@@ -72,10 +73,8 @@ def test_against_the_sum_over_all_assignments(defects):
 
 
 def test_mixture_two_programmers():
-    known = ComponentPoints(
-        np.log([TRUTH["weights"]] * 30), np.log([TRUTH["rates"]] * 30), np.full(30, 1 / 30)
-    )
-    count = br.FailureCount(DrawnPosterior(known).new_module(), 300, "exact")
+    known = Components(np.log([TRUTH["weights"]] * 30), np.log([TRUTH["rates"]] * 30))
+    count = br.FailureCount(solved_by_draws(known)[1](), 300, "exact")
     expected = [3.02673068929e-05, 0.0252405045669, 0.0853454593202, 0.0403616642644]
     expected += [0.0308558266734, 0.0148820624421, 0.00278129285333, 0.000228458259553]
     expected += [9.25856933039e-06]
@@ -279,3 +278,11 @@ def test_priors_are_compared(root):
 )
 def test_bad_input(cli, write, table, option, cause):
     cli(f"mixture {option}", write(table)).assert_refused(cause)
+
+
+@pytest.mark.parametrize("components", [1, 2])
+def test_a_fit_that_has_been_read_can_be_pickled(components):
+    model = br.DefectMixture(components=components)
+    fit = model.fit({"size": SIZES, "defects": np.arange(12)}, mission=100, sample=False)
+    document = fit.to_dict()
+    assert pickle.loads(pickle.dumps(fit)).to_dict() == document  # noqa: S301

@@ -12,10 +12,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from planting import log_density
+from pymc.model.transform.conditioning import remove_value_transforms
 from pytest import approx  # noqa: PT013
 from scipy import integrate, special, stats
 
 import bayesrel as br
+from bayesrel._fit.fit import result_of
 from bayesrel._models.growth.drift.likelihood import Steps
 from bayesrel._models.growth.drift.projection import DriftProjection
 from bayesrel._models.growth.log import FailureLog
@@ -167,6 +170,16 @@ def test_the_check_passes(data):
     assert (check.verdict, check.divergences) == ("pass", 0)
 
 
+@pytest.mark.slow
+def test_a_log_that_starts_with_a_flood_passes_under_every_seed():
+    counts = [696, 68, 8, 26, 12, 0, 1, 2, 0, 0, 3, 1, 0, 1, 3, 3, 2, 0, 3, 1, 1, 2, 1, 1]
+    data = {"failures": counts, "time": np.arange(1, 25)}  # Simulated from the prior.
+    fits = [br.Growth(curve="drift").fit(data, seed=seed) for seed in range(6)]
+    assert {(fit.check.verdict, fit.check.divergences) for fit in fits} == {("pass", 0)}
+    notes = [note["code"] for fit in fits for note in fit.to_dict()["results"][0]["notes"]]
+    assert "sampled_again" in notes
+
+
 def plant(monkeypatch, mistake):
     of, terms, coming = Steps.of, Steps.log_likelihood, DriftProjection._log_coming
 
@@ -217,6 +230,17 @@ def test_the_built_model_states_the_likelihood():
     assert logp == approx(stats.nbinom.logpmf([9, 4], shape, shape / (shape + means)).sum())
 
 
+def test_the_model_that_is_sampled_is_the_one_that_is_built():
+    """The sampler's spare steps, which come first, add nothing to the likelihood."""
+    fit = result_of(exact(FEW))
+    built, sampled = fit.family.pymc_model(fit.data), fit.family.blueprint(fit.data, fit.solution)
+    steps, shocks = len(built.coords["step"]), np.sin(np.arange(24))
+    at = {"log_intensity": -4.0, "slope": -0.5, "log_volatility": -0.3, "log_burstiness": -1.0}
+    # Without its transforms, the built model takes the same values as the sampler's.
+    shown = log_density(remove_value_transforms(built), **at, shocks=shocks[-steps:])
+    assert log_density(sampled.build(), **at, shocks=shocks) == approx(shown, abs=1e-9)
+
+
 @pytest.mark.slow
 def test_the_exact_route_imports_no_pymc():
     code = (
@@ -235,7 +259,7 @@ def test_the_share_is_the_mean_of_a_beta_posterior():
 
 @pytest.mark.slow
 def test_the_default_forecast_blends_drift_with_the_five_curves(default):
-    assert [fit.model._family.curve.name for fit in default] == CURVES
+    assert [x["curve"] for x in default.to_dict()["results"]] == CURVES
     curves, drift = br.compare_curves(SHIFT, CURVES, sample=False).forecast, exact(SHIFT)
     share = default.forecast.values["drift_share"]
     assert share > 2 / 3

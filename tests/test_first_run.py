@@ -46,6 +46,27 @@ main()
     assert not list(temporary.iterdir())
 
 
+@pytest.mark.slow
+def test_a_terminal_shows_a_networks_answer_before_sampling(monkeypatch, capsys, cli, tmp_path):
+    (path := tmp_path / "pair.toml").write_text(
+        'kind = "network"\ntop = "both"\nseed = 1\ngates.both = "a and b"\n'
+        'events = {a = "p", b = "p"}\n'
+        'parameters.p = {kind = "demand", failures = 1, demands = 8, prior = "flat"}\n'
+    )
+    piped, early, sample = cli("network", str(path)).out, [], TableFamily.sample
+
+    def watched(*arguments):
+        early.append(capsys.readouterr().out)
+        return sample(*arguments)
+
+    monkeypatch.setattr(TableFamily, "sample", watched)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    late = cli("network", str(path)).out
+    # The mean square of Beta(2, 8) is 6 / 110.
+    assert "0.0545" in early[0]
+    assert re.sub("\x1b\\[[0-9;]*m", "", "".join(early) + late).split() == piped.split()
+
+
 @pytest.mark.parametrize("priors", ["", "--prior flat --prior jeffreys --target 1e-4"])
 def test_a_terminal_shows_the_exact_answer_before_sampling(monkeypatch, capsys, cli, priors):
     piped, early, sample = cli(f"{RATE} {priors}").out, [], TableFamily.sample

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planting import log_density
 from pytest import approx  # noqa: PT013
 from scipy import special, stats
 
@@ -18,6 +19,7 @@ from bayesrel._models.growth import likelihood
 from bayesrel._models.growth.curves import Pareto
 from bayesrel._models.growth.family import GrowthFamily
 from bayesrel._models.growth.projection import Projection
+from bayesrel._posterior.quantity import RateOrProbability
 
 CURVES = ["pareto", "goel-okumoto", "musa-okumoto", "crow-amsaa", "constant"]
 INTERVALS = [3, 5, 4, 9, 0, 14, 11, 32, 25, 70, 95]
@@ -174,8 +176,8 @@ def test_reference_maxima(reference_data, name):
     fits = [exact(table, curve, end=end) for curve in CURVES]
     assert [fit.values["max_log_likelihood"] for fit in fits] == approx(MAXIMA[name], abs=1e-4)
     assert ["no_maximum" in codes(fit) for fit in fits] == [name != "ntds", *[False] * 4]
-    likeliest = [fits[0].values[f"max_likelihood_{key}"] for key in ("faults", "shape", "scale")]
-    assert likeliest == (approx([40.0531, 1.1865, 216.77], 1e-4) if name == "ntds" else [None] * 3)
+    estimates = [fits[0].values[f"max_likelihood_{key}"] for key in ("faults", "shape", "scale")]
+    assert estimates == (approx([40.0531, 1.1865, 216.77], 1e-4) if name == "ntds" else [None] * 3)
     assert [fit["remaining"].mean() < math.inf for fit in fits] == [True, True, *[False] * 3]
 
 
@@ -232,6 +234,13 @@ def test_the_check_catches_a_mistake_in_the_exact_route(
 
 
 @pytest.mark.slow
+def test_the_check_catches_a_mistake_in_the_mean_intensity_alone(monkeypatch):
+    plant(monkeypatch, RateOrProbability, "_moments", lambda pair: (1.3 * pair[0], pair[1]))
+    check = br.Growth().fit({"time": TIMES}, end=END, seed=1).check
+    assert "the mean intensity" in check.reasons[0]
+
+
+@pytest.mark.slow
 def test_the_check_catches_a_mistake_in_the_reliability(monkeypatch):
     right = Projection.coming
     monkeypatch.setattr(Projection, "coming", lambda own, mission: right(own, 1.3 * mission))
@@ -242,22 +251,26 @@ def test_the_check_catches_a_mistake_in_the_reliability(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVES)
 def test_the_model_that_is_sampled_is_the_one_that_is_built(curve):
-    """Their log likelihoods differ by a constant, though the sampler's rows are merged."""
+    """Their log likelihoods are equal, though the sampler's rows are merged."""
     family = GrowthFamily(curve=curve, end=END)
-    for table in ({"time": TIMES}, PERIODS):
+    for table in ({"time": TIMES}, {"failures": [0, 0, 9, 4, 0, 0, 1, 0], "exposure": [40] * 8}):
         fit = result_of(family.model.fit(table, sample=False))
-        built, sampled = (
-            family.pymc_model(fit.data),
-            family.blueprint(fit.data, fit.solution).build(),
+        models = family.pymc_model(fit.data), family.blueprint(fit.data, fit.solution).build()
+        shown, sampled = (
+            log_density(x, **dict(zip(map(str, x.free_RVs), (3.0, 0.7, -1.2), strict=False)))
+            for x in models
         )
-        shown = built.compile_fn(built.datalogp, inputs=built.value_vars, mode="FAST_COMPILE")
-        own = sampled.compile_fn(sampled.datalogp, inputs=sampled.value_vars, mode="FAST_COMPILE")
-        gaps = [
-            shown({x.name: u for x, u in zip(built.value_vars, point, strict=False)})
-            - own(dict(zip(("level", "first", "second"), point, strict=True)))
-            for point in ((2.0, -1.0, 0.5), (3.0, 0.7, -1.2))
-        ]
-        assert gaps[0] == approx(gaps[1], abs=1e-9)
+        assert sampled == approx(shown, abs=1e-9)
+
+
+def test_the_built_model_draws_counts_and_holds_large_ones():
+    import pymc as pm
+
+    model = br.Growth("rate=fixed(1e9)", curve="constant")
+    built = model.build({"failures": [5e9, 7e9], "exposure": [5, 7]})
+    assert built["observed_failures"].get_value().tolist() == [5e9, 7e9]
+    drawn = pm.draw(built["failures"], random_seed=1, mode="FAST_COMPILE")
+    assert drawn == approx([5e9, 7e9], rel=1e-4)
 
 
 def test_draws_bear_the_names_of_the_quantities_and_suit_arviz():
@@ -355,6 +368,16 @@ def test_every_form_of_a_log_gives_one_answer():
     assert answer(exact(table[:2], "pareto", end=80).update(table[3:])) == approx(grouped)
     with pytest.raises(br.InputError, match="already reached 40"):
         early.update({"time": [38, 50]})
+
+
+def test_a_maximum_far_from_the_usual_values():
+    """The first period has nearly every failure, so log(1 + rate * t) must have a huge rate."""
+    counts, log_rates = np.array([990, 6, 4]), np.linspace(0, 200, 200_001)[:, None]
+    shares = np.diff(np.logaddexp(0, log_rates + np.log([1, 2, 3])), prepend=0)
+    means = 1000 * shares / shares.sum(axis=1, keepdims=True)
+    fit = exact({"failures": counts, "exposure": [1] * 3}, "musa-okumoto")
+    best = stats.poisson.logpmf(counts, means).sum(axis=1).max()
+    assert fit.values["max_log_likelihood"] == approx(best, abs=1e-6)
 
 
 def test_the_trend_test():

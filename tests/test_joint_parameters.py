@@ -147,6 +147,15 @@ def test_the_next_claims_cost_depends_on_the_shape():
 
 
 @pytest.mark.slow
+def test_the_next_costs_of_two_fits_are_independent():
+    a, b = (br.ParetoClaims(threshold=10).fit({"cost": [12, 15, x]}, seed=x) for x in (40, 90))
+    named = {"x": a["next_cost"], "k": a["shape"], "y": b["next_cost"], "m": b["shape"]}
+    fit = network("(10 / x)**k * (10 / y)**m", **named).fit(seed=1)
+    assert fit["probability[e]"].mean() == approx(1 / 4, abs=5e-3)
+    assert fit.check.verdict == "pass"
+
+
+@pytest.mark.slow
 def test_a_mixtures_weights_and_rates_give_a_new_modules_chance_of_no_defect(root):
     mixture = br.DefectMixture().fit(root / "models/programmers.csv", seed=1)
     named = {"w": mixture["weight[1]"], "a": mixture["rate[1]"], "b": mixture["rate[2]"]}

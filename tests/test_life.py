@@ -145,6 +145,15 @@ def test_where_no_maximum_exists(table):
     assert math.isfinite(fit["life[0.1]"].median())
 
 
+@pytest.mark.parametrize("count", [10**6, 3 * 10**6])
+def test_a_maximum_is_found_among_very_many_units(count):
+    """Repeating every row equally leaves the maximum where it was."""
+    times = 100 * np.random.default_rng(1).weibull(2, 300)
+    values = exact({"time": times, "count": np.full(300, count)}).values
+    shape, _, _ = stats.weibull_min.fit(times, floc=0)
+    assert values["max_likelihood_shape"] == pytest.approx(shape, rel=1e-4)
+
+
 def test_means_that_do_not_exist_are_infinite():
     assert exact(MIXED)["mean_life"].mean() == exact(MIXED)["life[0.9]"].mean() == math.inf
     wide = exact(MIXED, "shape=uniform(0.5, 3), scale=uniform(10, 90)", distribution="loglogistic")

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planting import altered, assert_caught
 from pytest import approx  # noqa: PT013
 from scipy import integrate, optimize, stats
 
 import bayesrel as br
 from bayesrel._fit.model import family_of
+from bayesrel._models.limitstate import closed_form
 
 ROOT = Path(__file__).parent.parent
 STANDARD = "normal(mean=0, sd=1)"
@@ -131,9 +133,19 @@ def test_correlated_normals_in_closed_form_and_sampled(rho, weight, offset):
     assert (fit.values["beta"], fit.check.verdict) == (approx(index, abs=1e-6), "pass")
 
 
+@pytest.mark.parametrize(
+    ("owner", "name", "factor"),
+    [(closed_form, "_linear_index", 1.05), (closed_form.ClosedForm, "mean", 1.3)],
+)
+def test_the_check_catches_a_mistake_in_the_closed_form(monkeypatch, owner, name, factor):
+    altered(monkeypatch, owner, name, lambda right: factor * right)
+    model = br.LimitState("mu - x - y", PLANE, parameters={"mu": "normal(mean=4, sd=0.2)"})
+    assert_caught(model.fit(seed=1).check, "the closed form")
+
+
 def test_the_check_catches_a_sampler_that_ignores_correlation():
     model = br.LimitState("4 - x - y", PLANE, correlation=[[1, 0.2], [0.2, 1]])
-    family_of(model)._problem._is_correlated = False
+    family_of(model)._problem.correlation = None
     assert model.fit(seed=1).check.verdict == "fail"
 
 

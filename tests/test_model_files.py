@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import bayesrel as br
@@ -61,3 +64,9 @@ def test_paths_are_relative_to_the_file_and_options_win(cli, write):
 )
 def test_bad_files(cli, write, text, parts):
     cli("run", write(text, "m.toml")).assert_refused("m.toml", *parts)
+
+
+def test_a_fit_has_its_public_model_though_nothing_has_imported_that(root):
+    code = "import sys, bayesrel as br; print(type(br.run(sys.argv[1]).model).__name__)"
+    command = [sys.executable, "-c", code, root / "models/simplon.toml"]
+    assert subprocess.check_output(command, text=True).strip() == "EventNetwork"

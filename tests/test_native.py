@@ -24,17 +24,18 @@ EDGES = np.array([-np.inf, -800, -3.5, -1e-15, 0, 1e-15, 0.3, 1, 40, 800, np.inf
 def native(outputs, dimension, size):
     """Without PyTensor's rewrites, so that each operation is translated as it is written."""
     vector = pt.concatenate([x.ravel().astype(float) for x in outputs])
-    run = program.Program(FunctionGraph([POINT, DATA], [vector]), dimension, size)
-    return lambda point, data=(): run(np.array(point, float), np.array([len(data) + 1.0, *data]))
+    run = program.Program(FunctionGraph([POINT, DATA], [vector, POINT, DATA[:1]]), dimension, size)
+    return lambda point, data=(): run(np.array(point, float), np.array([len(data) + 1.0, *data]))[0]
 
 
 def test_the_code_outlives_its_program():
     """nutpie keeps only the address, and collecting an engine after its context is a crash."""
-    compiled = program.Program(FunctionGraph([POINT, DATA], [pt.exp(POINT)]), 1, 1)
+    compiled = program.Program(FunctionGraph([POINT, DATA], [pt.exp(POINT)] * 3), 1, 1)
     evaluate, compiled.cycle = compiled._evaluate, compiled
     del compiled
     gc.collect()
-    assert evaluate(np.zeros(1), np.ones(1), 0, 1, np.empty(1)) == 1
+    evaluate(np.zeros(1), np.ones(1), *(outputs := np.empty((3, 1))))
+    assert (outputs == 1).all()
 
 
 def test_scalar_functions_at_their_edges():
@@ -90,10 +91,12 @@ def test_gradients_add_up_repeated_indices_and_run_in_batches():
     one = pt.dvector()
     each = pt.concatenate([one, one[:1] ** 2]).cumsum()[np.array([0, 0, 2])].sum()
     total = vectorize_graph(each, {one: POINT.reshape((2, 2))}).sum()
-    run = compiling.compiled([POINT, DATA], pt.grad(total, POINT) * DATA[0], 4, 4)
+    run = compiling.compiled(
+        [POINT, DATA], [pt.grad(total, POINT) * DATA[0], POINT, DATA[:1]], 4, 4
+    )
     assert isinstance(run, program.Program)
     # Each row (a, b) gives 3 a + b + a^2.
-    assert run(np.array([1.0, 2, 5, 7]), np.ones(1)).tolist() == [5, 1, 13, 1]
+    assert run(np.array([1.0, 2, 5, 7]), np.ones(1))[0].tolist() == [5, 1, 13, 1]
 
 
 @pytest.fixture(scope="module")

@@ -9,11 +9,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planting import altered, assert_caught
 from pytest import approx  # noqa: PT013
 from scipy import optimize, special, stats
 
 import bayesrel as br
+from bayesrel._diagram.diagram import Diagram
+from bayesrel._diagram.logic import Logic
 from bayesrel._fit.fit import result_of
+from bayesrel._models.network.posterior import NetworkPosterior
 
 ROOT = Path(__file__).parent.parent
 WORKED = json.loads((ROOT / "tests/simplon.json").read_text())
@@ -228,6 +232,28 @@ def test_the_check_catches_a_sampler_with_another_likelihood(monkeypatch):
     packed = Tape.packed
     monkeypatch.setattr(Tape, "packed", lambda tape, x: packed(tape, tape.apply("*", 0.7, x)))
     assert tested().fit(seed=1).check.verdict == "fail"
+
+
+def test_the_check_catches_a_mistake_in_the_exact_likelihood(monkeypatch):
+    altered(monkeypatch, NetworkPosterior, "log_likelihood", lambda logs: 1.5 * logs)
+    assert_caught(tested().fit(seed=1).check, "The draws of")
+
+
+@pytest.mark.parametrize("events", [0.001, "beta(1, 999)"])
+@pytest.mark.parametrize("mistake", ["none", "preparation", "headline"])
+def test_the_check_catches_a_diagram_that_is_not_the_gate(monkeypatch, mistake, events):
+    if mistake == "preparation":
+        at_least = Logic.at_least
+        monkeypatch.setattr(Logic, "at_least", lambda own, k, inputs: at_least(own, k + 1, inputs))
+    if mistake == "headline":
+        altered(monkeypatch, Diagram, "chance", lambda chances: 0.9 * chances)
+    network = br.EventNetwork(
+        "atleast(2, a, b, c, d) and not xor(e, f, g)",
+        events=dict.fromkeys("bcdef", 0.001) | {"a": events, "g": 0},
+    )
+    check = network.fit(seed=1).check
+    assert (check.verdict == "fail") == (mistake != "none")
+    assert all("disagrees with the gates" in reason for reason in check.reasons)
 
 
 def test_many_parameters_are_checked_against_importance_sampling():

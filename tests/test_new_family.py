@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 import pytest
+from planting import altered, assert_caught, check_of
 from scipy import stats
 
 import bayesrel as br
 from bayesrel._models import registry
+from bayesrel._posterior.quadrature import Quadrature
 
 HOURS = np.array([1.5, 2, 2.5, 4, 4.5, 7, 13])
 
@@ -43,3 +45,12 @@ def test_it_is_solved_checked_reported_and_saved(cli, write, tmp_path):
     assert "Repair times are independent" in (tmp_path / "fit.html").read_text()
     model_file = write('kind = "repair"\ndata = "table.csv"\nexact = true', "repair.toml")
     assert "Time for 9 repairs in 10" in cli("run", model_file).out
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_repair_family")
+def test_a_wrong_mean_is_caught_though_the_distribution_is_right(monkeypatch):
+    model, table = registry.FAMILIES["repair"]().model, {"hours": np.tile(HOURS, 5)}
+    assert check_of(model, table).verdict == "pass"
+    altered(monkeypatch, Quadrature, "positive_moments", lambda x: (1.05 * x[0], x[1]))
+    assert_caught(check_of(model, table), "the mean of")

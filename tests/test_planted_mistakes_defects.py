@@ -1,7 +1,5 @@
 """The check must catch a mistake at each step of a mixture's exact route."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from planting import altered, assert_caught, check_of, log_density
@@ -51,12 +49,12 @@ def test_in_the_likelihood(monkeypatch):
 @pytest.mark.parametrize(
     ("owner", "name", "change", "finding"),
     [
-        (TwoGroups, "moments", lambda x: (1.05 * x[0], x[1]), "the mean of rate"),
+        (TwoGroups, "_moments", lambda x: (1.05 * x[0], x[1]), "the mean of rate"),
         (MixtureSolution, "_scaled", lambda x: 1.3 * x, "150"),
         (
             MixtureLikelihood,
             "averages",
-            lambda x: replace(x, memberships=x.memberships[::-1]),
+            lambda x: x._replace(memberships=x.memberships[::-1]),
             "is in the worst group",
         ),
     ],

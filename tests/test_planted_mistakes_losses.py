@@ -47,7 +47,9 @@ def test_in_preparing_the_claims(monkeypatch, name, change, finding):
 
 
 def test_in_the_likelihood(monkeypatch):
-    altered(monkeypatch, type(MODEL._family._rates["shape"].resolved), "after", _two_claims_more)
+    altered(
+        monkeypatch, type(MODEL._family._priors.rates["shape"].resolved), "after", _two_claims_more
+    )
     assert_caught(check(), "exact posterior")
 
 

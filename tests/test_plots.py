@@ -99,3 +99,9 @@ def test_fleet_plots(root):
     assert raw.get_xdata() == pytest.approx(units["failures"] / units["exposure"])
     x, share = br.plots.population(fit, ax=Figure().subplots()).lines[0].get_data()
     assert share == pytest.approx(stats.gamma.cdf(2 * x, 0.5))
+
+
+def test_a_prior_without_a_bound_does_not_flatten_the_posterior():
+    fit = br.FailureOnDemand().fit({"failures": 2, "demands": 45}, sample=False)
+    ax = br.plots.prior_posterior(fit)
+    assert ax.lines[0].get_ydata().max() > 0.5 * ax.get_ylim()[1]

@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from bayesrel._numerics.conjugate import GammaDistribution
 from bayesrel._numerics.links import LOGIT, Linear
+from bayesrel._posterior.independent import Independent
 from bayesrel._posterior.posterior import Draws
 from bayesrel._posterior.quadrature import Quadrature
 from bayesrel._posterior.target import Target
@@ -73,3 +75,21 @@ def test_draws_answer_the_same_questions():
         -4 * math.log(2), rel=1e-3
     )
     assert (posterior.source, posterior.log_evidence) == ("sampled", None)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.floats(0.5, 500), st.floats(0.5, 500))
+def test_a_product_keeps_its_factors_tails_and_integrates_over_both(a, b):
+    posterior = Independent({"x": GammaDistribution(a, 1), "y": GammaDistribution(b, 1)})
+    far = stats.gamma.isf(1e-100, a)
+    assert posterior.parameter("x").sf(far) == pytest.approx(1e-100, rel=1e-8, abs=0)
+    # The share x / (x + y) has a beta distribution.
+    for points, accuracy in ((posterior.nodes, 1e-9), (posterior.scattered, 1e-4)):
+        mean = points.weights @ special.expit(points["x"] - points["y"])
+        assert mean == pytest.approx(a / (a + b), abs=accuracy)
+
+
+def test_the_simulated_outcomes_of_two_sampled_fits_are_independent():
+    draws = np.random.default_rng(0).standard_normal((2, 4000))
+    scores = [Draws({"x": x}).scattered_with_score("z")["z"] for x in draws]
+    assert np.abs(np.corrcoef([*scores, *draws]) - np.eye(4)).max() < 0.06

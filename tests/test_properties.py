@@ -3,11 +3,16 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesrel as br
+from bayesrel._expressions.evaluation import evaluate
+from bayesrel._expressions.formulas import parse_arithmetic, written
+from bayesrel._expressions.simplifying import simplified
+from bayesrel._expressions.syntax import Names
 
 
 def decades(low, high):
@@ -94,3 +99,24 @@ def test_cdf_undoes_quantile(failures, exposure, q):
     fit = rate_fit(None, failures, exposure)
     for name in ("rate", f"reliability[{exposure / 10}]", f"unreliability[{exposure / 10}]"):
         assert fit[name].cdf(fit[name].quantile(q)) == pytest.approx(q, rel=1e-7)
+
+
+FORMULAS = st.recursive(
+    st.sampled_from([0.0, 1.0, 2.5, "x", "y"]),
+    lambda inner: st.one_of(
+        st.tuples(st.sampled_from("+*/"), inner, inner),
+        st.tuples(st.just("neg"), inner),
+        st.tuples(st.just("where"), inner, inner, inner),
+    ),
+    max_leaves=8,
+)
+
+
+@given(FORMULAS)
+def test_a_simplified_formula_reads_back_with_the_same_value(formula):
+    values = {"x": 0.7, "y": -1.9}
+    with np.errstate(all="ignore"):
+        expected = evaluate(formula, values)
+        read = parse_arithmetic(written(simplified(formula)), Names(values), "parameter")
+        if np.isfinite(expected):
+            assert evaluate(read, values) == pytest.approx(expected)

@@ -164,3 +164,24 @@ def test_a_fleet_in_a_browser(cli, write, tmp_path):
     shown = browser.inspect(page)
     assert ("script" in shown["tags"], shown["requests"], len(shown["images"])) == (False, [], 5)
     assert set(UNITS) <= set(words_in(shown["images"][0][1]))
+
+
+def test_a_life_plan_has_seen_nothing(cli, tmp_path):
+    page = tmp_path / "plan.html"
+    cli("plan life --mission 1000 --reliability 0.9 --confidence 0.9 --failures 1 --report", page)
+    data = page.read_text("utf-8").partition('id="data"')[2].partition("</section>")[0]
+    assert re.findall(r">([^<\n]+)</t[hd]>", data) == ["failures allowed", "mission", "1", "1000"]
+
+
+def test_a_limit_state_is_not_said_to_use_pymc(root, tmp_path):
+    br.report(br.run(root / "models/beam.toml"), page := tmp_path / "beam.html")
+    check = page.read_text("utf-8").partition('id="check"')[2]
+    assert "without MCMC" in check
+    assert not re.search("pymc|R-hat", check, re.IGNORECASE)
+
+
+def test_running_totals_are_listed_without_rounding_error(tmp_path):
+    fit = br.Growth(curve="constant").fit({"interval": [0.1, 0.2, 0.4]}, sample=False)
+    br.report(fit, page := tmp_path / "growth.html")
+    data = page.read_text("utf-8").partition('id="data"')[2].partition("</section>")[0]
+    assert re.findall(r"<td>(.*?)</td>", data) == ["0.1", "0.3", "0.7"]

@@ -116,3 +116,15 @@ def test_simulate_follows_the_prior_predictive():
     assert model.simulate([20, 20], seed=0).equals(tables[0])
     with pytest.raises(br.InputError, match="improper"):
         br.FailureRate().simulate(10)
+
+
+def test_a_second_run_is_noted_only_on_the_fit_that_had_it(monkeypatch):
+    def codes(fit):
+        return [note["code"] for note in fit.to_dict()["results"][0]["notes"]]
+
+    data = {"failures": 3, "exposure": 100}
+    with monkeypatch.context() as patch:
+        patch.setattr("bayesrel._sampling.nuts.divergences_of", lambda trace: 2)
+        fit = br.FailureRate().fit(data, seed=1)
+    assert "sampled_again" in codes(fit)
+    assert "sampled_again" not in codes(fit.update(data))

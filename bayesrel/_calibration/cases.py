@@ -160,6 +160,28 @@ def _growth(curve: str, rng: Generator) -> Trial:
     return Trial(fit, truth if curve == "constant" else {**truth, "intensity": intensity}, count)
 
 
+def _drift(rng: Generator) -> Trial:
+    """The default priors are proper. Logs are kept if they have from 2 to 3,000 failures."""
+    edges = np.linspace(0, 1, 25)
+    log_times = 24 * np.diff(special.xlogy(edges, edges)) - 1
+    while True:
+        level, slope = rng.normal(0, 30), rng.normal()
+        volatility, burstiness = rng.uniform(0, 3), rng.uniform(0, 2)
+        # The walk starts at the end of the log, half a step from the middle of the last step.
+        walk = np.cumsum(rng.normal(0, np.sqrt([1 / 48, *[1 / 24] * 23])))[::-1]
+        means = np.exp(level + slope * log_times + volatility * walk) / 24
+        counts = rng.poisson(np.minimum(means * rng.gamma(burstiness**-2, burstiness**2, 24), 1e9))
+        if 2 <= counts.sum() <= 3_000:
+            break
+    data: dict[str, Any] = {"failures": counts, "time": _END * edges[1:]}
+    if rng.random() < 0.5:
+        times = np.repeat(edges[:-1], counts) + rng.random(counts.sum()) / 24
+        data = {"time": _END * np.sort(times)}
+    truth = {"intensity": np.exp(level) / _END, "slope": slope}
+    truth |= {"volatility": volatility, "burstiness": burstiness}
+    return Trial(partial(Growth(curve="drift", end=_END).fit, data), truth, counts.sum())
+
+
 def _systems(rng: Generator) -> Trial:
     """Systems of different ages under a power law, each at its own level."""
     while True:
@@ -312,6 +334,7 @@ CASES = {
     "fleet-demands": Case(_fleet_on_demand),
     "mixture": Case(_mixture),
     **{f"growth-{curve}": Case(partial(_growth, curve)) for curve in _CURVES},
+    "growth-drift": Case(_drift),
     "growth-systems": Case(_systems),
     "network": Case(partial(_network, 2)),
     "network-large": Case(partial(_network, 7), has_exact_route=False),

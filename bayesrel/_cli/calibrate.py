@@ -13,7 +13,7 @@ from bayesrel._cli.delivery import CHECK_FAILED
 from bayesrel._fit.document import FORMAT, strict
 from bayesrel._parallel.workers import Workers
 from bayesrel._questions.options import DEFAULT_DRAWS
-from bayesrel._report.blocks import Answer, Grid
+from bayesrel._report.blocks import Answer, TextTable
 from bayesrel._text import counted, number
 from bayesrel._version import __version__
 
@@ -37,15 +37,25 @@ def _answer(rows: list[dict[str, Any]]) -> Answer:
     sentence = (
         f"{failing or 'None'} of the p-values {'are' if failing > 1 else 'is'} below {limit}."
     )
-    return Answer([Grid(cells)], [sentence], [], [])
+    return Answer([TextTable(cells)], [sentence], [], [])
 
 
 @click.command(short_help="Test the models on data simulated from priors.", epilog=", ".join(CASES))
 @click.argument("cases", metavar="[CASE]...", nargs=-1)
-@click.option("--replications", type=int, metavar="N", help="Of each case (default 1,000 or 200).")
+@click.option(
+    "--replications", type=int, metavar="N", help="Data sets for each case (default 1,000 or 200)."
+)
 @click.option("--exact", is_flag=True, help="Test the exact route alone.")
-@click.option("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="Of each fit (4,000).")
-@click.option("--seed", type=int, default=0, metavar="N", help="Of the whole run (default 0).")
+@click.option(
+    "--draws",
+    type=int,
+    default=DEFAULT_DRAWS,
+    metavar="N",
+    help="Draws of each fit (default 4,000).",
+)
+@click.option(
+    "--seed", type=int, default=0, metavar="N", help="The seed of the whole run (default 0)."
+)
 @click.option("--json", is_flag=True, help="Print the result as JSON.")
 @options.workers
 def calibrate(
@@ -60,7 +70,7 @@ def calibrate(
 ) -> int:
     """Test the models by simulation-based calibration, on both routes.
 
-    Without a CASE it runs all that are listed below, which takes over half an hour on two cores.
+    Without a CASE it runs all that are listed below, which takes about an hour on two cores.
 
     Example: bayesrel calibrate rate demand --replications 100 --jobs 2
     """

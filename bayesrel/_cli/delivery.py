@@ -20,7 +20,7 @@ from bayesrel._modelfile.execution import execute
 from bayesrel._modelfile.job import Job, parse_columns
 from bayesrel._modelfile.keys import inline_keys
 from bayesrel._planning.result import document_of_plans
-from bayesrel._report.answer import Outcome, parts
+from bayesrel._report.answer import AnyResult, parts
 from bayesrel._running import write_outputs
 
 BAD_INPUT, CHECK_FAILED, NOT_MET = 2, 3, 4
@@ -91,7 +91,7 @@ def _as_json(content: dict[str, Any]) -> str:
     return f"{{\n{entries}\n}}"
 
 
-def deliver(result: Outcome, job: Job, shown: Sequence[str] = ()) -> int:
+def deliver(result: AnyResult, job: Job, shown: Sequence[str] = ()) -> int:
     """Print and save a result, and give the exit status. `shown` is what is printed already."""
     from bayesrel._report import terminal
 

@@ -1,4 +1,4 @@
-"""The commands that follow from the registry: one for each table family, and `run`."""
+"""The commands that need a family's code, and so are made only when they are asked for."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,15 +17,15 @@ from bayesrel._questions.option import Option
 
 
 class Commands(click.Group):
-    """A group that makes these commands when they are asked for."""
+    """A group that also holds a command for each family in the registry, and those below."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted({*self.commands, *FAMILIES, "run"})
+        return sorted({*self.commands, *FAMILIES, *_MAKERS})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in FAMILIES:
             return _family_command(FAMILIES[cmd_name])
-        return _run_command() if cmd_name == "run" else super().get_command(ctx, cmd_name)
+        return _MAKERS[cmd_name]() if cmd_name in _MAKERS else super().get_command(ctx, cmd_name)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -48,7 +48,7 @@ def _family_command(family: type[TableFamily[Any, Any]]) -> click.Command:
         *map(options.declared, [*inline, *own_options(family), *filter(None, [alias])])
     )
     @(options.dated_log if family.reads_dated_logs else options.together())
-    @options.fitting("jeffreys" if family.has_jeffreys_prior else "the model's own, named default")
+    @options.fitting(has_one_parameter=family.has_jeffreys_prior)
     def command(**given: Any) -> int:
         if alias is not None:
             given["mission"] = (*given.pop(alias.name), *given["mission"])
@@ -60,13 +60,14 @@ def _family_command(family: type[TableFamily[Any, Any]]) -> click.Command:
 def _options_of_every_family() -> list[Option]:
     """Each says which families it is for. One that several share has the help of each."""
     found: dict[str, Option] = {}
+    kinds: dict[str, dict[str, list[str]]] = {}
     for kind, family in FAMILIES.items():
         for option in own_options(family):
-            own = replace(option, help=f"For {kind}: {option.help[:1].lower()}{option.help[1:]}")
-            if earlier := found.get(option.name):
-                types = tuple(dict.fromkeys((*earlier.types, *own.types)))
-                own = replace(own, help=f"{earlier.help} {own.help}", types=types)
-            found[option.name] = own
+            by_help = kinds.setdefault(option.name, {})
+            by_help.setdefault(option.help[:1].lower() + option.help[1:], []).append(kind)
+            text = " ".join(f"For {', '.join(own)}: {words}" for words, own in by_help.items())
+            types = tuple(dict.fromkeys((*found.get(option.name, option).types, *option.types)))
+            found[option.name] = replace(option, help=text, types=types)
     return list(found.values())
 
 
@@ -74,10 +75,10 @@ def _run_command() -> click.Command:
     @click.command()
     @click.argument("file", metavar="FILE.toml", type=Path)
     @options.network
-    @options.limit_state
+    @options.limit_state()
     @options.together(*map(options.declared, _options_of_every_family()))
     @options.dated_log
-    @options.fitting("that of the file's kind of model")
+    @options.fitting(has_one_parameter=False)
     def run(file: Path, **given: Any) -> int:
         """Run a model file.
 
@@ -86,3 +87,31 @@ def _run_command() -> click.Command:
         return carry_out(read_job(file), given)
 
     return run
+
+
+def _limit_state_command() -> click.Command:
+    @click.command("limit-state", short_help="Give the probability that a margin is below zero.")
+    @click.argument("file", metavar="FILE.toml", type=Path)
+    @options.limit_state()
+    @options.studying
+    def limit_state(file: Path, **given: Any) -> int:
+        """Give the probability that a margin of uncertain loads and strengths is below zero.
+
+        Example: bayesrel limit-state beam.toml --cov 0.01
+        """
+        return carry_out(read_job(file, "limit-state"), given)
+
+    return limit_state
+
+
+def _calibrate_command() -> click.Command:
+    from bayesrel._cli.calibrate import calibrate
+
+    return calibrate
+
+
+_MAKERS = {
+    "run": _run_command,
+    "limit-state": _limit_state_command,
+    "calibrate": _calibrate_command,
+}

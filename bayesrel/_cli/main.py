@@ -12,7 +12,6 @@ from typing import Any, NoReturn
 import click
 
 from bayesrel._cli import options
-from bayesrel._cli.calibrate import calibrate
 from bayesrel._cli.delivery import BAD_INPUT, carry_out, deliver, options_as_typed
 from bayesrel._cli.examples import examples
 from bayesrel._cli.families import Commands
@@ -21,7 +20,7 @@ from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._fit.results import as_results
 from bayesrel._modelfile.job import Job, check_outputs
 from bayesrel._modelfile.saved import read_saved
-from bayesrel._modelfile.toml import read_files, read_job
+from bayesrel._modelfile.toml import read_files
 from bayesrel._text import printable
 from bayesrel._version import __version__
 
@@ -42,7 +41,9 @@ def commands() -> None:
 @commands.command(short_help="Solve a fault tree, or any network of events.")
 @click.argument("files", metavar="FILE...", type=Path, nargs=-1, required=True)
 @options.network
-@click.option("--mission", metavar="T", multiple=True, help="Its time (8760 for Open-PSA).")
+@click.option(
+    "--mission", metavar="T", multiple=True, help="The mission time (default for Open-PSA: 8760)."
+)
 @options.studying
 def network(files: tuple[Path, ...], **given: Any) -> int:
     """Solve a fault tree, or any network of events, whose probabilities may be uncertain.
@@ -53,18 +54,6 @@ def network(files: tuple[Path, ...], **given: Any) -> int:
     Example: bayesrel network simplon.toml --given astronaut_dies
     """
     return carry_out(read_files(files, "network"), given)
-
-
-@commands.command("limit-state", short_help="Give the probability that a margin is below zero.")
-@click.argument("file", metavar="FILE.toml", type=Path)
-@options.limit_state
-@options.studying
-def limit_state(file: Path, **given: Any) -> int:
-    """Give the probability that a margin of uncertain loads and strengths is below zero.
-
-    Example: bayesrel limit-state beam.toml --cov 0.01
-    """
-    return carry_out(read_job(file, "limit-state"), given)
 
 
 @commands.command()
@@ -99,7 +88,6 @@ def show(file: Path, **given: Any) -> int:
 
 commands.add_command(plan)
 commands.add_command(examples)
-commands.add_command(calibrate)
 
 
 def _refuse(message: str) -> NoReturn:
@@ -120,8 +108,6 @@ def _spare_last_sweep() -> None:
 
 def main() -> None:
     atexit.register(_spare_last_sweep)
-    # A large batch keeps millions of objects, which the collector would visit again and again.
-    gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from bayesrel._models.limitstate.family import ALL_METHODS
 from bayesrel._questions.option import NUMBER, Option
 from bayesrel._tables.dated import TIME_UNITS
 from bayesrel.priors._parse import CHOICES
@@ -46,13 +45,15 @@ def _named(name: str, metavar: str, text: str, read: Callable[[str], object]) ->
 
 
 confidence = click.option(
-    "--confidence", metavar="C", help="What the claim needs of a target, as in 0.9 or 90%."
+    "--confidence", metavar="C", help="The posterior probability that a target needs, as in 90%."
 )
 reliability = click.option(
-    "--reliability", metavar="R", help="The reliability that it needs over a mission."
+    "--reliability", metavar="R", help="The reliability that a mission needs."
 )
 
-level = click.option("--level", metavar="P", help="Of the credible intervals (default 0.9).")
+level = click.option(
+    "--level", metavar="P", help="The probability of the credible intervals (default 0.9)."
+)
 
 questions = together(
     _repeatable("--mission", "T", "Give the reliability over this time, or this many demands."),
@@ -101,26 +102,69 @@ def _flag(name: str, text: str) -> Decorator:
 
 network = together(
     _repeatable("--top", "NAME", "For a network: an event or gate to report."),
-    _named("--initiating-event", "NAME=FREQUENCY", "For a network: how often it occurs.", str),
+    _named(
+        "--initiating-event",
+        "NAME=FREQUENCY",
+        "For a network: an initiating event's frequency.",
+        str,
+    ),
     _named("--end-state", "NAME=S1,S2", "For a network: a group of sequences.", _names),
-    click.option("--given", metavar="EXPRESSION", help="For a network: condition on this."),
+    click.option(
+        "--given",
+        metavar="EXPRESSION",
+        help="For a network: give probabilities conditional on this.",
+    ),
     _flag("--importance", "For a network: rank the causes of the first top event."),
     _flag("--cut-sets", "For a network: count the minimal cut sets, and list the most probable."),
-    _flag("--dependence", "For a network: bound it under any dependence between events."),
+    _flag(
+        "--dependence", "For a network: bound the top events under any dependence between events."
+    ),
     _flag("--average", "For a network: the mean probability over the mission (PFDavg), and SIL."),
-    click.option("--counts", type=Path, metavar="TABLE", help="For a network: update it by name."),
-    click.option("--export", type=Path, metavar="FILE.xml", help="For a network: write Open-PSA."),
-    click.option("--draw", type=Path, metavar="FILE.pdf", help="For a network: draw its trees."),
+    click.option(
+        "--counts",
+        type=Path,
+        metavar="TABLE",
+        help="For a network: update parameters and events from failure counts.",
+    ),
+    click.option(
+        "--export",
+        type=Path,
+        metavar="FILE.xml",
+        help="For a network: write it as an Open-PSA file.",
+    ),
+    click.option(
+        "--draw",
+        type=Path,
+        metavar="FILE.pdf",
+        help="For a network: draw its fault and event trees.",
+    ),
 )
 
-limit_state = together(
-    click.option("--method", metavar="NAME", help=f"For a limit state: {', '.join(ALL_METHODS)}."),
-    click.option("--cov", type=float, metavar="C", help="For a limit state: the error (0.02)."),
-)
+
+def limit_state() -> Decorator:
+    from bayesrel._models.limitstate.family import ALL_METHODS
+
+    methods = ", ".join(ALL_METHODS)
+    return together(
+        click.option("--method", metavar="NAME", help=f"For a limit state: {methods}."),
+        click.option(
+            "--cov",
+            type=float,
+            metavar="C",
+            help="For a limit state: the coefficient of variation to reach (default 0.02).",
+        ),
+    )
 
 
-def prior(default: str) -> Decorator:
-    text = f"One of {CHOICES}. The default is {default}. Repeat it to compare priors."
+def prior(has_one_parameter: bool = True) -> Decorator:
+    text = f"One of {CHOICES}. The default is jeffreys."
+    if not has_one_parameter:
+        text = (
+            'Where there are several parameters, name each, as in "NAME=gamma(a, b), '
+            'NAME=lognormal(median=M, error_factor=F)". The rest keep the default priors. The '
+            "manual's page on priors lists every form."
+        )
+    text += " Repeat it to compare priors."
     return click.option("--prior", metavar="TEXT", multiple=True, help=text)
 
 
@@ -153,8 +197,8 @@ table = together(
 )
 
 
-def fitting(default_prior: str) -> Decorator:
-    return together(prior(default_prior), questions, table, running)
+def fitting(has_one_parameter: bool) -> Decorator:
+    return together(prior(has_one_parameter), questions, table, running)
 
 
 studying = together(

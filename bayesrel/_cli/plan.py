@@ -30,7 +30,7 @@ def _claim(target: str, mission: str) -> options.Decorator:
         options.confidence,
         _number("--mission", mission, "Or claim a reliability over this mission."),
         options.reliability,
-        options.prior("jeffreys"),
+        options.prior(),
     )
 
 
@@ -72,7 +72,7 @@ def demand(**given: Any) -> int:
 @_number("--units", "N", "The units on test, to find the time that each must run.")
 @_number("--time", "T", "Or that time, to find the units (default: the mission).")
 @click.option("--distribution", metavar="NAME", help="As for bayesrel life (default weibull).")
-@options.prior("that of bayesrel life")
+@options.prior(has_one_parameter=False)
 @_shared
 def life(**given: Any) -> int:
     """Find the units and the test time that a reliability claim needs.

@@ -1,8 +1,8 @@
 """Guaranteed bounds on a probability whose decision diagram is too large.
 
-Each gate's diagram is cut down to its likeliest nodes, and what is cut off is "unknown". For any
-logic, the probability lies between that of "true" and that of "true or unknown". The width grows
-until the bounds meet or the work runs out.
+Each gate's diagram is cut down to its most probable nodes, and what is cut off is "unknown". For
+any logic, the probability lies between that of "true" and that of "true or unknown". The width
+grows until the bounds meet or the work runs out.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ _ROUNDING = 1e-10
 
 
 def _measured(rows: np.ndarray, leaves: Floats) -> Floats:
-    """The least and the most probability, then those of its complement.
+    """Give the least and the most probability of a diagram, and then those of its complement.
 
     `leaves` has a row of the same four for each level's variable.
     """
@@ -75,7 +75,7 @@ def _gap(own: Floats) -> float:
 def bounds(
     logic: Logic, literal: int, chances: Floats, report: Callable[[int], None] = lambda _: None
 ) -> tuple[float, float]:
-    """The least and the most that a literal's probability can be.
+    """Give the least and the most that a literal's probability can be.
 
     `chances` has the shape (2, events): each probability, then its complement. `report` is told the
     work so far, which ends at MAX_WORK or sooner.

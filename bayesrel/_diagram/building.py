@@ -35,7 +35,7 @@ class TooLargeError(Exception):
 
 
 def chain(gate: Gate) -> tuple[list[int], np.ndarray]:
-    """The diagram of an OR of distinct variables."""
+    """Give the diagram of an OR of distinct variables, which needs no engine."""
     rows = [
         (level, *((1, row + 1 if row else 0)[:: -1 if gate.inputs[level] & 1 else 1]))
         for row, level in enumerate(reversed(range(len(gate.inputs))))
@@ -90,7 +90,7 @@ class _Shared:
 
 
 class Builder:
-    """Gives the variables in order, and a row (level, high, low) for each node, the root last.
+    """Builds a module as its variables in order, and rows (level, high, low) with the root last.
 
     Nodes are numbered from 2, after false and true. A constant has the one row (-1, value, value).
     """
@@ -129,7 +129,7 @@ class Builder:
 
 
 def _exported(function: Any, order: Order) -> tuple[list[int], np.ndarray]:
-    """Through a file, since walking millions of nodes from Python would take ten times as long."""
+    """Give OxiDD's diagram as rows, by a file: a walk from Python would take ten times as long."""
     if function.node_level() is None:
         return [], np.array([[-1, function.valid(), function.valid()]], dtype=np.int32)
     memory.require(_EXPORT_BYTES_A_NODE * function.manager.num_inner_nodes())

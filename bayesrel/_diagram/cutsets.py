@@ -1,7 +1,7 @@
 """Minimal cut sets: the least sets of events that bring the function about while no other occurs.
 
-They are held as a zero-suppressed diagram (Rauzy, 1993), so they are counted, and the likeliest
-found, without being listed. Node 0 is no set, and node 1 the empty set.
+They are held as a zero-suppressed diagram (Rauzy, 1993), so they are counted, and the most
+probable found, without being listed. Node 0 is no set, and node 1 the empty set.
 """
 
 import heapq
@@ -32,7 +32,7 @@ def _made(sets: Any, known: Any, variable: int, high: int, low: int) -> int:
 
 @register_jitable  # type: ignore[untyped-decorator]
 def _looked_up(memo: Any, pending: Any, first: int, second: int) -> int:
-    """The result, or -1 after asking for it."""
+    """Give a known result of `_without`, or put the pair on the stack and give -1."""
     if first < 0:
         return -1
     if second == 1 or first == 0 or first == second:
@@ -48,7 +48,7 @@ def _looked_up(memo: Any, pending: Any, first: int, second: int) -> int:
 
 @register_jitable  # type: ignore[untyped-decorator]
 def _without(sets: Any, known: Any, memo: Any, depth: np.ndarray, first: int, second: int) -> int:
-    """The sets of one family that contain no set of another; -1 past the limit."""
+    """Give the sets of one family that contain no set of another, or -1 past the limit."""
     pending = [np.int64(0)]
     _looked_up(memo, pending, first, second)
     while len(pending) > 1 and len(memo) < MAX_STEPS:
@@ -69,7 +69,7 @@ def _without(sets: Any, known: Any, memo: Any, depth: np.ndarray, first: int, se
 
 
 def _minimal(nodes: np.ndarray, starts: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes (variable, with it, without it) and each module's root; no roots past the limit."""
+    """Give the nodes (variable, with, without) and each module's root; no roots past the limit."""
     sets = [(np.int64(0), np.int64(x), np.int64(x)) for x in range(2)]
     # Their first entries are never looked up, and tell Numba their types.
     known, memo = {sets[0]: np.int64(0)}, {np.int64(0): np.int64(0)}
@@ -93,7 +93,7 @@ def _minimal(nodes: np.ndarray, starts: np.ndarray, count: int) -> tuple[np.ndar
 
 
 def _measured(sets: np.ndarray, roots: np.ndarray, logs: Floats) -> tuple[Floats, Floats]:
-    """For each node: how many sets it holds, and the log probability of the likeliest."""
+    """Give each node's number of sets, and the log probability of its most probable set."""
     counts, best = np.zeros(len(sets)), np.full(len(sets), -np.inf)
     counts[1], best[1] = 1, 0
     for node in range(2, len(sets)):
@@ -101,18 +101,16 @@ def _measured(sets: np.ndarray, roots: np.ndarray, logs: Floats) -> tuple[Floats
         ways, own = 1.0, logs[v] if v < len(logs) else best[roots[v - len(logs)]]
         if v >= len(logs):
             ways = counts[roots[v - len(logs)]]
-        counts[node], best[node] = (
-            ways * counts[high] + counts[low],
-            max(own + best[high], best[low]),
-        )
+        counts[node] = ways * counts[high] + counts[low]
+        best[node] = max(own + best[high], best[low])
     return counts, best
 
 
 def minimal_cut_sets(
     diagram: Diagram, chances: Floats, wanted: int
 ) -> tuple[float, list[list[int]]]:
-    """How many there are, and the likeliest, as the events' numbers."""
-    if diagram.is_turned:
+    """Count the minimal cut sets, and list the `wanted` most probable by their events' numbers."""
+    if diagram.is_negated:
         return 1, [[]]
     events = len(diagram.events)
     sets, roots = quickest(_minimal, len(diagram) ** 1.5 * 10)(

@@ -17,7 +17,7 @@ _CELLS = 20_000_000
 
 
 class Diagram:
-    """A diagram for each module, turned so that it is false while no event has occurred.
+    """A diagram for each module, negated so that it is false while no event has occurred.
 
     `chances` have the shape (2, len(events), draws): each probability, then its complement.
     """
@@ -30,17 +30,17 @@ class Diagram:
         gates, modules = modular(logic, literal >> 1)
         order = list(postorder([literal >> 1], children_in(gates)))
         variables = {event + 1: index for index, event in enumerate(self.events)}
-        builder, turned, parts = Builder(gates, modules), set(), []
+        builder, negated, parts = Builder(gates, modules), set(), []
         for module in (node for node in order if node in modules):
             leaves, rows = builder.build(module)
             if leaves:
-                flipped = np.array([leaf in turned for leaf in leaves])[rows[:, 0]]
+                flipped = np.array([leaf in negated for leaf in leaves])[rows[:, 0]]
                 rows[flipped, 1:] = rows[flipped, :0:-1]
             node = len(rows) + 1
             while node > 1:
                 node = rows[node - 2, 2]
             if node:
-                turned.add(module)
+                negated.add(module)
                 rows[:, 1:] ^= rows[:, 1:] < 2
             rows[:, 0] = np.array([variables[leaf] for leaf in leaves] or [0])[rows[:, 0]]
             variables[module] = len(variables)
@@ -52,7 +52,7 @@ class Diagram:
         self.nodes = np.ascontiguousarray(np.concatenate(parts))
         self.starts = np.cumsum([0, *map(len, parts)])
         #: Whether the function is the opposite of its last module.
-        self.is_turned = bool(literal & 1) != (literal >> 1 in turned)
+        self.is_negated = bool(literal & 1) != (literal >> 1 in negated)
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -66,7 +66,7 @@ class Diagram:
         return kernels.levels_of(self.nodes, self.starts)
 
     def chance(self, chances: Floats) -> Floats:
-        """The probability and its complement, in each draw."""
+        """Give the probability and its complement, in the shape (2, draws)."""
         given, draws = np.ascontiguousarray(chances), chances.shape[2]
         cells, levels = len(self) * draws, len(self.events) + len(self.starts)
         if cells < _CELLS and not kernels.is_worth_compiling(
@@ -78,15 +78,15 @@ class Diagram:
             found = kernels.compiled(kernels.probabilities)(
                 program, self.starts, slots, given, lanes
             )
-        return found[::-1] if self.is_turned else found
+        return found[::-1] if self.is_negated else found
 
     def conditioned(self, chances: Floats) -> tuple[Floats, Floats, Floats]:
-        """By event and draw: Birnbaum's measure, and the probability with it and without it."""
+        """Give Birnbaum's measure, P(top | event) and P(top | not event), each (events, draws)."""
         cost = 6 * (len(self) + len(self.events)) * chances.shape[2]
         slopes = kernels.quickest(kernels.slopes, cost)(
             self.nodes, self.starts, np.ascontiguousarray(chances)
         )
-        slopes, total = -slopes if self.is_turned else slopes, self.chance(chances)[0]
+        slopes, total = -slopes if self.is_negated else slopes, self.chance(chances)[0]
         found = floats([total + chances[1] * slopes, total - chances[0] * slopes])
         sides, events, draws = np.nonzero(found < total * (1 - _MOSTLY))
         step = max(2_000_000 // max(len(self.events), 1), 1)

@@ -26,13 +26,13 @@ _spent = Counter[Callable[..., Any]]()
 
 
 def is_worth_compiling(function: Callable[..., Any], microseconds: float) -> bool:
-    """Whether this much more would use up the patience of this process."""
+    """Add this work to the function's account, and say whether compiling would now pay."""
     _spent[function] += round(microseconds)
     return _spent[function] > _PATIENCE
 
 
 def quickest[F: Callable[..., Any]](function: F, microseconds: float) -> F:
-    """The function as it is for a little work, and else compiled. Both give the same bits."""
+    """Give the function as it is for a little work, and else compiled. Both give the same bits."""
     return compiled(function) if is_worth_compiling(function, microseconds) else function
 
 
@@ -53,7 +53,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 def reused_slots(nodes: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, int]:
-    """Rows (variable, high, low, own) in which a node's slot is freed after its last use.
+    """Give rows (variable, high, low, own) in which a node's slot is freed after its last use.
 
     That keeps the values of a large diagram in the processor's cache.
     """
@@ -83,13 +83,13 @@ def reused_slots(nodes: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, int
 
 
 def levels_of(nodes: np.ndarray, starts: np.ndarray) -> list[list[int]]:
-    """For each module, the rows at which its variable changes, with its first and its end."""
+    """List for each module the rows at which its variable changes, with its first and its end."""
     edges = np.union1d(np.flatnonzero(np.diff(nodes[:, 0])) + 1, starts)
     return [edges[a : b + 1].tolist() for a, b in pairwise(np.searchsorted(edges, starts))]
 
 
 def probabilities_by_level(nodes: np.ndarray, levels: list[list[int]], chances: Floats) -> Floats:
-    """As `probabilities`, to the last bit, with NumPy alone."""
+    """Do what `probabilities` does, to the last bit, with NumPy alone."""
     rest = np.zeros((len(levels), chances.shape[2]))
     p, q = np.concatenate([chances[0], rest]), np.concatenate([chances[1], 1 + rest])
     for own, edges in enumerate(levels, chances.shape[1]):
@@ -105,17 +105,15 @@ def probabilities_by_level(nodes: np.ndarray, levels: list[list[int]], chances: 
                 if not (is_near_one := p[own] > _NEAR_ONE).any():
                     break
             else:
-                p[own, is_near_one], q[own, is_near_one] = (
-                    1 - work[-1, is_near_one],
-                    work[-1, is_near_one],
-                )
+                q[own, is_near_one] = work[-1, is_near_one]
+                p[own, is_near_one] = 1 - q[own, is_near_one]
     return np.array([p[-1], q[-1]])
 
 
 def probabilities(
     program: np.ndarray, starts: np.ndarray, slots: int, chances: Floats, lanes: int
 ) -> Floats:
-    """The last module's probability and complement, from those of each event in each draw."""
+    """Give the last module's probability and complement, (2, draws), from the events'."""
     _, events, draws = chances.shape
     count = events + len(starts) - 1
     p, q = np.zeros((count, lanes)), np.ones((count, lanes))
@@ -151,7 +149,7 @@ def probabilities(
 
 
 def slopes(nodes: np.ndarray, starts: np.ndarray, chances: Floats) -> Floats:
-    """The derivative of the last module's probability by each event's, in each draw."""
+    """Differentiate the last module's probability by each event's, in the shape (events, draws)."""
     _, events, draws = chances.shape
     modules = len(starts) - 1
     p, q = np.empty(events + modules), np.empty(events + modules)

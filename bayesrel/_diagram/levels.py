@@ -1,8 +1,8 @@
 """An engine for large diagrams, which combines two of them level by level (Ochi and others, 1993).
 
 Its tables each hold one level, so they stay in the processor's cache, and it can stop at any size.
-It can also keep only the likeliest nodes of each level. The ways to the others then end in a third
-leaf, "unknown", and wherever the diagram still says true or false, that is right.
+It can also keep only the most probable nodes of each level. The ways to the others then end in a
+third leaf, "unknown", and wherever the diagram still says true or false, that is right.
 
 A diagram has rows (level, high, low): its three leaves, then children first and the root last.
 """
@@ -29,7 +29,7 @@ _RULES = {"or": _OR, "and": _AND, "xor": _XOR}
 def _applied(
     f: np.ndarray, g: np.ndarray, rule: np.ndarray, p: Floats, width: int, limit: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The children of each node, from the top down, and each level's first node.
+    """Combine two diagrams into each node's children, top down, and each level's first node.
 
     `p` has each level's probability. Past `limit` nodes it stops, and the last first is 0.
     """
@@ -64,11 +64,9 @@ def _applied(
             ends[edge] = table[slot]
             totals[table[slot]] += masses[edge]
             edge = following[edge]
-        # The likeliest are found by counting those in each narrow band of the log probability.
-        bands, tally = (
-            np.zeros(distinct, np.int32),
-            np.zeros(_BANDS if distinct > width else 1, np.int32),
-        )
+        # The most probable are found by a histogram of the log probability.
+        bands = np.zeros(distinct, np.int32)
+        tally = np.zeros(_BANDS if distinct > width else 1, np.int32)
         for index in range(distinct if distinct > width else 0):
             bands[index] = min(int(-2 * math.log(min(totals[index] + 1e-300, 1.0))), _BANDS - 1)
             tally[bands[index]] += 1
@@ -102,7 +100,7 @@ def _applied(
 
 
 def _reduced(edges: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """From nodes that are numbered from the top down, with each level's first in `firsts`."""
+    """Merge equal nodes, which are numbered from the top down. `firsts` starts each level."""
     rows, names, count = np.empty((len(edges) + 1, 3), np.int32), np.empty(len(edges), np.int32), 3
     for leaf in range(3):
         rows[leaf, 0], rows[leaf, 1], rows[leaf, 2], names[leaf] = _BOTTOM, leaf, leaf, leaf
@@ -119,13 +117,8 @@ def _reduced(edges: np.ndarray, firsts: np.ndarray) -> np.ndarray:
             while table[slot] and (rows[table[slot], 1] != high or rows[table[slot], 2] != low):
                 slot = (slot + 1) & (size - 1)
             if high != low and not table[slot]:
-                rows[count, 0], rows[count, 1], rows[count, 2], table[slot] = (
-                    level,
-                    high,
-                    low,
-                    count,
-                )
-                count += 1
+                rows[count, 0], rows[count, 1], rows[count, 2] = level, high, low
+                table[slot], count = count, count + 1
             names[node] = high if high == low else table[slot]
     if names[3] < 3:
         rows[3, 0], rows[3, 1], rows[3, 2], count = 0, names[3], names[3], 4
@@ -133,7 +126,7 @@ def _reduced(edges: np.ndarray, firsts: np.ndarray) -> np.ndarray:
 
 
 class Levels:
-    """`chances` has each level's probability. They matter only where `width` cuts a level short."""
+    """The breadth-first engine. Its `chances`, one a level, choose the nodes that `width` keeps."""
 
     handicap = 3
 
@@ -176,7 +169,7 @@ class Levels:
 
 
 def exported(function: np.ndarray) -> np.ndarray:
-    """A diagram with nothing unknown, with its nodes numbered from 2."""
+    """Renumber from 2 the nodes of a diagram in which nothing is unknown."""
     rows = function[3:]
     rows[:, 1:] -= rows[:, 1:] > UNKNOWN
     return rows

@@ -19,7 +19,7 @@ class Gate(NamedTuple):
 
 
 def postorder[T](roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> Iterator[T]:
-    """Each node once, after its children, however deep the graph is."""
+    """Yield each node once, after its children, however deep the graph is."""
     seen: set[T] = set()
     path: list[T] = []
     stack = [iter(roots)]
@@ -37,7 +37,7 @@ def postorder[T](roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> It
 
 
 class Logic:
-    """Nodes 1 to `events` are the basic events. Equal gates are made once."""
+    """A circuit whose nodes 1 to `events` are the basic events. Equal gates are made once."""
 
     def __init__(self, events: int) -> None:
         self.events = events
@@ -81,7 +81,7 @@ def children_in(gates: dict[int, Gate]) -> Callable[[int], list[int]]:
 
 
 def joined(logic: Logic, root: int) -> dict[int, Gate]:
-    """The gates under a node, each before its inputs, with nested ORs joined."""
+    """Give the gates under a node, each before its inputs, with nested ORs joined."""
     below = children_in(logic.gates)
     order = [node for node in postorder([root], below) if node in logic.gates]
     uses = Counter(child for node in order for child in below(node))
@@ -104,7 +104,7 @@ def joined(logic: Logic, root: int) -> dict[int, Gate]:
 
 
 def modular(logic: Logic, root: int) -> tuple[dict[int, Gate], set[int]]:
-    """The gates under a node, and those among them that share no event with the rest.
+    """Give the gates under a node, and the modules: those that share no event with the rest.
 
     A gate's inputs that nothing else uses become a module together.
     """

@@ -39,7 +39,7 @@ class FullError(Exception):
 
 
 def module_of(gates: dict[int, Gate], modules: set[int], root: int) -> Children:
-    """Each node of a module with its inputs. The modules below it are leaves."""
+    """Give each node of a module with its inputs. The modules below it are leaves."""
 
     def below(node: int) -> list[int]:
         is_leaf = node != root and (node in modules or node not in gates)
@@ -112,7 +112,7 @@ _HEAD_START, _ALLOWANCE = 70_000, 500_000
 def raced(
     engine: Engine, gates: dict[int, Gate], children: Children, orders: Iterator[Order], work: int
 ) -> Attempt | None:
-    """The first attempt to finish within so much work in all.
+    """Build under several orders at once, and give the first to finish within `work` in all.
 
     The one that is furthest goes on, and the others get a share of what it has cost. So a good
     order overtakes a bad one, and none starts again.

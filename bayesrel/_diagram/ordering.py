@@ -19,7 +19,7 @@ _MOST_WEIGHED = 20_000
 
 
 def depth_first(children: Children, turn: Callable[[list[int]], list[int]] = list) -> Order:
-    """The leaves as a walk meets them, which takes each gate's inputs as `turn` puts them."""
+    """List the leaves depth first, taking each gate's inputs in the order that `turn` gives."""
     walk = postorder([next(reversed(children))], lambda node: turn(children[node]))
     return tuple(node for node in walk if not children[node])
 
@@ -60,7 +60,7 @@ def by_weight(children: Children, power: float, loyalty: float) -> Order:
 
 
 def candidates(children: Children) -> Iterator[Order]:
-    """The likeliest to do well first."""
+    """Yield orders of the variables, the most promising first."""
     size: dict[int, int] = {}
     for node, own in children.items():
         size[node] = sum(size[child] for child in own) or 1

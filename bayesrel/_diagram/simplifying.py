@@ -12,13 +12,13 @@ _ROUNDS, _DEEPEST = 2, 20
 
 
 def _terms(logic: Logic, literal: int) -> tuple[int, ...]:
-    """For an AND, the opposites of its inputs. Anything else is an AND of itself alone."""
+    """Give the negated inputs of an AND. Anything else is an AND of itself alone."""
     gate = logic.gates.get(literal >> 1) if literal & 1 else None
     return gate.inputs if gate and gate.kind == "or" else (literal ^ 1,)
 
 
 def _factored(logic: Logic, inputs: list[int], free: Container[int], depth: int = 0) -> int:
-    """An OR, with (a and b) or (a and c) as a and (b or c), and a or (a and b) as a.
+    """Make an OR, with (a and b) or (a and c) as a and (b or c), and a or (a and b) as a.
 
     Only the `free` inputs are taken apart: others are needed whole elsewhere.
     """
@@ -43,8 +43,8 @@ def _factored(logic: Logic, inputs: list[int], free: Container[int], depth: int 
     return logic.any_of(found.values())
 
 
-def _fellows(gates: dict[int, Gate]) -> dict[int, list[int]]:
-    """For inputs that only ever stand together, in the same several ORs: all of their group."""
+def _inseparable(gates: dict[int, Gate]) -> dict[int, list[int]]:
+    """Map each input to its group, if they only ever stand together, in the same several ORs."""
     places: dict[int, list[int]] = defaultdict(list)
     for node, gate in gates.items():
         for x in gate.inputs:
@@ -60,14 +60,14 @@ def _fellows(gates: dict[int, Gate]) -> dict[int, list[int]]:
 def _round(old: Logic, root: int) -> tuple[Logic, int]:
     gates, new = joined(old, root >> 1), Logic(old.events)
     uses = Counter(x >> 1 for gate in gates.values() for x in gate.inputs)
-    fellows, known, groups = _fellows(gates), dict[int, int](), dict[int, int]()
+    inseparable, known, groups = _inseparable(gates), dict[int, int](), dict[int, int]()
 
     def renamed(x: int) -> int:
         return known[x >> 1] ^ (x & 1) if x >> 1 in known else x
 
     for node, gate in reversed(gates.items()):
-        for x in (x for x in gate.inputs if x in fellows and x not in groups):
-            groups |= dict.fromkeys(fellows[x], new.any_of(map(renamed, fellows[x])))
+        for x in (x for x in gate.inputs if x in inseparable and x not in groups):
+            groups |= dict.fromkeys(inseparable[x], new.any_of(map(renamed, inseparable[x])))
         inputs = [groups[x] if x in groups else renamed(x) for x in gate.inputs]
         if gate.kind == "or":
             free = {y for x, y in zip(gate.inputs, inputs, strict=True) if uses[x >> 1] == 1}
@@ -80,7 +80,7 @@ def _round(old: Logic, root: int) -> tuple[Logic, int]:
 
 
 def simplified(logic: Logic, literal: int) -> tuple[Logic, int]:
-    """The same function of the same events, in a circuit of its own."""
+    """Give the same function of the same events, in a simpler circuit of its own."""
     for _ in range(_ROUNDS):
         logic, literal = _round(logic, literal)
     return logic, literal

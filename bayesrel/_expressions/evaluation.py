@@ -30,7 +30,7 @@ _AVAILABLE = "available"
 
 
 def with_numpy(name: str, *operands: Any) -> Any:
-    """Anything that NaN enters is NaN, comparisons included, so that it cannot go unnoticed."""
+    """Apply an operator to arrays. NaN spreads even through comparisons, so that it is noticed."""
     if name in OPERATORS:
         return OPERATORS[name](np.asarray(operands[0], float), *operands[1:])
     if name in _COMPARISONS:
@@ -42,7 +42,7 @@ def with_numpy(name: str, *operands: Any) -> Any:
 
 
 def evaluate(formula: Formula, values: Mapping[Any, Any], apply: Apply = with_numpy) -> Any:
-    """`values` has each name, and may have ("complement", name) for one minus it."""
+    """Evaluate a formula. `values` has each name, and may have ("complement", name) for 1 - it."""
     if not isinstance(formula, tuple):
         return values[formula] if isinstance(formula, str) else formula
     name, *operands = formula
@@ -55,18 +55,16 @@ def evaluate(formula: Formula, values: Mapping[Any, Any], apply: Apply = with_nu
         return apply("+", 1.0, apply("neg", evaluate(operands[0], values, apply)))
     if name == "+" and len(operands) == 2 and (own := _taken_from_one(formula)) is not None:
         return evaluate(complement(own), values, apply)
-    if name not in _ARITIES:
+    if name not in _HAS_FIXED_ARITY:
         raise ValueError(f"unknown operator {name!r}")
     each = (evaluate(operand, values, apply) for operand in operands)
-    return (
-        apply(name, *each)
-        if _ARITIES[name]
-        else functools.reduce(functools.partial(apply, name), each)
-    )
+    if _HAS_FIXED_ARITY[name]:
+        return apply(name, *each)
+    return functools.reduce(functools.partial(apply, name), each)
 
 
 #: Whether each takes a fixed number of operands. The others fold over theirs.
-_ARITIES = {
+_HAS_FIXED_ARITY = {
     **dict.fromkeys([*FUNCTIONS, *OPEN_PSA_FUNCTIONS, *OPERATORS, *_COMPARISONS], True),
     **dict.fromkeys(("+", "*", "min", "max"), False),
 }
@@ -80,7 +78,7 @@ def _taken_from_one(formula: Formula) -> Formula | None:
 
 
 def complement(formula: Formula) -> Formula:
-    """One minus a formula, in a form that keeps its digits when the formula is near 1."""
+    """Give one minus a formula, in a form that keeps its digits when the formula is near 1."""
     if (taken := _taken_from_one(formula)) is not None:
         return taken
     match formula:

@@ -45,18 +45,30 @@ def names_in(formula: Formula) -> Iterator[str]:
             yield from names_in(operand)
 
 
+def one_minus(formula: Formula) -> Formula:
+    return "+", 1.0, ("neg", formula)
+
+
 def from_json(value: Any) -> Any:
     return tuple(map(from_json, value)) if isinstance(value, list) else value
 
 
+def _needs_no_brackets(operator: str, place: int) -> tuple[str, ...]:
+    """List the operators that bind tightly enough to stand at this place among the operands."""
+    return ("*", "/") if operator == "+" or (operator in ("*", "/") and place == 0) else ()
+
+
 def written(formula: Formula, inner: bool = False) -> str:
-    """For people: it is not read back."""
+    """Write a formula for people to read. The text is never parsed again."""
     if not isinstance(formula, tuple):
         return formula if isinstance(formula, str) else f"{formula:.12g}"
     operator, *operands = formula
     if operator in (*FUNCTIONS, *OPEN_PSA_FUNCTIONS, PERIODIC_TEST, "xor", "atleast"):
         return f"{operator}({', '.join(map(written, operands))})"
-    parts = [written(operand, True) for operand in operands]
+    parts = [
+        written(x, not (isinstance(x, tuple) and x[0] in _needs_no_brackets(operator, place)))
+        for place, x in enumerate(operands)
+    ]
     if operator in ("not", "neg"):
         return ("not " if operator == "not" else "-") + parts[0]
     text = f" {operator} ".join(parts).replace("+ -", "- ")
@@ -66,15 +78,13 @@ def written(formula: Formula, inner: bool = False) -> str:
 def _name(node: ast.Name, names: Names, noun: str) -> str:
     name = names.originals.get(node.id, node.id)
     if name not in names.known:
-        hint = suggestion(name, list(names.known)[:2000])
-        raise InputError(
-            f"there is no {noun} {quoted(name)}.{hint or ' Define it, or correct it.'}"
-        )
+        hint = suggestion(name, names.known) or " Define it, or correct it."
+        raise InputError(f"there is no {noun} {quoted(name)}.{hint}")
     return name
 
 
 def _chained(node: ast.expr, kinds: tuple[type, ...]) -> list[tuple[ast.operator | None, ast.expr]]:
-    """The operands of a + b - c and the like, without a level of recursion for each."""
+    """List the operands of a + b - c and the like, without a level of recursion for each."""
     operands: list[tuple[ast.operator | None, ast.expr]] = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, kinds):
         operands.append((node.op, node.right))
@@ -85,7 +95,7 @@ def _chained(node: ast.expr, kinds: tuple[type, ...]) -> list[tuple[ast.operator
 def parse_arguments(
     text: str, names: Names
 ) -> tuple[str, list[Formula], dict[str, Formula]] | None:
-    """A call's name and its arguments, if one of the names is among them."""
+    """Parse a call into its name and its arguments, if one of `names` is among them."""
 
     def convert(node: ast.expr) -> tuple[str, list[Formula], dict[str, Formula]] | None:
         used = {names.originals.get(x.id, x.id) for x in ast.walk(node) if isinstance(x, ast.Name)}
@@ -126,13 +136,8 @@ def _arithmetic(names: Names, noun: str) -> Callable[[ast.expr], Formula]:
                 return ("neg", inner(operand)) if isinstance(sign, ast.USub) else inner(operand)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 terms = _chained(node, (ast.Add, ast.Sub))
-                return (
-                    "+",
-                    *(
-                        ("neg", inner(x)) if isinstance(op, ast.Sub) else inner(x)
-                        for op, x in terms
-                    ),
-                )
+                signed = (("neg", inner(x)) if type(op) is ast.Sub else inner(x) for op, x in terms)
+                return ("+", *signed)
             case ast.BinOp(op=ast.Mult()):
                 return ("*", *(inner(x) for _, x in _chained(node, (ast.Mult,))))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
@@ -159,7 +164,7 @@ def _arithmetic(names: Names, noun: str) -> Callable[[ast.expr], Formula]:
 
 
 def parse_logic(text: str, names: Names) -> Formula:
-    """True and false are 1.0 and 0.0. The first operand of "atleast" is its count."""
+    """Parse a gate. True and false are 1.0 and 0.0, and "atleast" has its count first."""
 
     def convert(node: ast.expr, depth: int = 0) -> Formula:
         def each(operands: list[ast.expr]) -> list[Formula]:

@@ -71,7 +71,7 @@ class _State(NamedTuple):
 
 
 def _repairing(share: _Term, law: dict[str, _Term], time: _Term) -> _State:
-    """What has become of the share that was in repair."""
+    """Give the state, after `time`, of the share that was in repair."""
     rate, repair, bad = law["rate"], law["repair_rate"], law["restart_failure"]
     slower = rate.of("min", repair) * time
     gap = ((rate - repair).of("abs") * time).of("max", 1e-100)
@@ -95,7 +95,7 @@ def _waiting(state: _State, law: dict[str, _Term], time: _Term) -> _State:
 
 
 def _testing(state: _State, law: dict[str, _Term], time: _Term) -> tuple[_State, _Term]:
-    """The state, and the share that works without being tested, since it was in repair."""
+    """Give the state after `time` in a test, and the share that works untested after a repair."""
     mended, hazard = _repairing(state.in_repair, law, time), law["rate_in_test"] * time
     shock, detection = law["test_failure"], law["detection"]
     failed = state.unnoticed + state.working * (shock + shock.rest() * hazard.failure())
@@ -112,7 +112,7 @@ def _times(state: _State, matrix: Sequence[_State]) -> _State:
 
 
 def _after(count: _Term, state: _State, matrix: Sequence[_State]) -> _State:
-    """The state times a power of the matrix, by repeated squaring."""
+    """Multiply the state by a power of the matrix, by repeated squaring."""
     is_known = isinstance(count.value, float | np.ndarray)
     digits = int(np.frexp(np.nanmax(count.value, initial=0))[1]) if is_known else _DIGITS
     for digit in range(digits):
@@ -124,7 +124,7 @@ def _after(count: _Term, state: _State, matrix: Sequence[_State]) -> _State:
 
 
 def periodic_test(apply: Callable[..., Any], *operands: Any) -> tuple[Any, Any]:
-    """The probabilities that the component is down and that it is up, for any of the `FORMS`.
+    """Give the probabilities that the component is down and that it is up, for any of `FORMS`.
 
     At the very time of a test, the form with instant repair has the value from before it. The
     complete form has begun the test, unless it is the first.

@@ -1,4 +1,4 @@
-"""One table under several priors, or rival models."""
+"""One table under several priors, or alternative models."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -28,18 +28,21 @@ def checked_family(model: object) -> TableFamily[Any, Any]:
     return family_of(model)
 
 
-def each_rival(
+def each_alternative(
     families: Sequence[TableFamily[Any, Any]],
 ) -> list[tuple[TableFamily[Any, Any], dict[str, Any]]]:
-    """List the families by rival model and then by prior, each with the key of its forecast."""
+    """List the families by alternative and then by prior, each with the key of its forecast."""
     if len(families) > MAX_PRIORS:
         raise InputError(f"prior: there are more than the limit of {MAX_PRIORS}. Give fewer.")
     columns = []
     for index, family in enumerate(families):
-        rivals, prior = family.rivals(), None if family.prior_is_default else str(family.prior)
-        findings = {"forecast": index, "shared_prior": prior} if len(rivals) > 1 else {}
+        models, prior = (
+            family.alternatives(),
+            None if family.prior_is_default else str(family.prior),
+        )
+        findings = {"forecast": index, "shared_prior": prior} if len(models) > 1 else {}
         supporting = findings | {"supporting": True}
-        columns.append([(x, findings if family.lists(x) else supporting) for x in rivals])
+        columns.append([(x, findings if family.lists(x) else supporting) for x in models])
     return [pair for row in zip(*columns, strict=True) for pair in row]
 
 
@@ -55,7 +58,7 @@ def fit_each(
     data, record = families[0].from_table(table), record.with_notices_of(table)
     solved = workers.map(
         lambda pair: (pair[0], pair[0].task(data, replace(record, findings=pair[1]))),
-        each_rival(families),
+        each_alternative(families),
         "Solving",
     )
     if before_sampling and record.sample and all(task[1] is not None for _, task in solved):

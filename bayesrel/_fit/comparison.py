@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 
 
 def verdict_on(fit: "Result", claim: Claim) -> bool | None:
-    """Say whether a claim holds; None if draws leave it within three standard errors."""
+    """Say whether a claim holds; None if the points or draws are too few to tell."""
     chance = fit.solution.chance(claim)
+    if claim.measure == "confidence" and claim.is_unproven(
+        chance, fit.solution.tail_bound(claim.at)
+    ):
+        return None
     if fit.solution.source == "sampled":
         # A share of draws is at its most variable when the claim is only just true.
         spread = math.sqrt(claim.required * claim.allowance)
@@ -187,12 +191,14 @@ def comparisons(fits: Sequence["Result"]) -> list[Comparison]:
 
 
 def forecasts(fits: Sequence["Result"]) -> list[tuple["Result", list["Result"]]]:
-    """Pair each weighted forecast with the fits of the rival models that it rests on."""
-    rivals: dict[Any, list[Result]] = {}
+    """Pair each weighted forecast with the fits of the alternative models that it rests on."""
+    alternatives: dict[Any, list[Result]] = {}
     for fit in fits:
         if "forecast" in fit.record.findings:
-            rivals.setdefault((fit.group, fit.record.findings["forecast"]), []).append(fit)
-    return [(each[0].family.weighted(each), each) for each in rivals.values() if len(each) > 1]
+            alternatives.setdefault((fit.group, fit.record.findings["forecast"]), []).append(fit)
+    return [
+        (each[0].family.weighted(each), each) for each in alternatives.values() if len(each) > 1
+    ]
 
 
 def document_of_fits(
@@ -207,11 +213,11 @@ def document_of_fits(
     own = results(parts)
     by_fit = dict(zip(fits, own, strict=True))
     supporting = []
-    for forecast, rivals in weighted:
-        for rival, standing in zip(rivals, forecast.solution.standings(), strict=True):
-            if rival.is_supporting:
-                supporting.append(by_fit.setdefault(rival, dict(rival.entry)))
-            by_fit[rival]["values"] = by_fit[rival]["values"] | standing
+    for forecast, alternatives in weighted:
+        for alternative, standing in zip(alternatives, forecast.solution.standings(), strict=True):
+            if alternative.is_supporting:
+                supporting.append(by_fit.setdefault(alternative, dict(alternative.entry)))
+            by_fit[alternative]["values"] = by_fit[alternative]["values"] | standing
     content = document(fits[0].family.kind, fits[0].record.questions.level, own)
     conclusions = [
         {**part.labels, "sentence": sentence}

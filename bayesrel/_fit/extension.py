@@ -18,7 +18,14 @@ from bayesrel._parallel.progress import progress
 from bayesrel._posterior.posterior import Points
 from bayesrel._posterior.quantity import Quantity
 from bayesrel._sampling.check import diagnose
-from bayesrel._sampling.nuts import SamplerError, compile_model, sample_compiled
+from bayesrel._sampling.nuts import (
+    CAREFUL,
+    SamplerError,
+    compile_model,
+    divergences_of,
+    sample_compiled,
+    second_run_notes,
+)
 from bayesrel._sampling.second_route import scalar_draws, second_route
 from bayesrel._text import counted, listed
 
@@ -33,8 +40,8 @@ POINTWISE_OMITTED = Notice(
     "The draws come without anything that has a value for each row, as rows times "
     f"draws exceed {MAX_POINTWISE_CELLS:,}. Ask for fewer draws to have them.",
 )
-#: NUTS' target acceptance rate, and the one with which it runs again after a divergence.
-_ACCEPTANCE, _CAREFUL = 0.9, 0.99
+#: The target acceptance rate of NUTS' first run.
+_ACCEPTANCE = 0.9
 _FEW_PARAMETERS = 100
 
 
@@ -89,20 +96,16 @@ def _sampled(model: "pm.Model", record: Record) -> tuple["xr.DataTree", list[Not
     """The draws, a note if they come from a second run, and the first run's divergences."""
     compiled = compile_model(model)
     run = partial(sample_compiled, compiled, record.draws, record.seed, 1000)
-    trace, changes = run(_ACCEPTANCE, store_unconstrained=True), []
-    if divergences := int(trace["sample_stats"]["diverging"].sum()):
-        changes.append(f"shorter steps, after {counted(divergences, 'divergence')}")
-    if is_ridge := _is_ridge(compiled, trace):
-        changes.append("a mass matrix that follows the parameters' strong correlation")
-    if not changes:
+    trace = run(_ACCEPTANCE, store_unconstrained=True)
+    divergences, is_ridge = divergences_of(trace), _is_ridge(compiled, trace)
+    if not (notes := second_run_notes(divergences, is_ridge)):
         return trace, [], 0
     trace = run(
-        _CAREFUL if divergences else _ACCEPTANCE,
+        CAREFUL if divergences else _ACCEPTANCE,
         adaptation="low_rank" if is_ridge else "diag",
         store_unconstrained=True,
     )
-    message = f"The sampler ran again with {', and '.join(changes)}. Only that run is used."
-    return trace, [Notice("sampled_again", message)], divergences
+    return trace, notes, divergences
 
 
 def _add_groups(trace: "xr.DataTree", model: "pm.Model", seed: int) -> list[Notice]:

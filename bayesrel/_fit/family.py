@@ -1,8 +1,10 @@
 """What a fit needs of any kind of analysis, whether or not that is fitted to a table."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -59,6 +61,9 @@ class Family[D: Data, S: Solution](ABC):
     @cached_property
     def model(self) -> "Model":
         """The public object that owns this family. One is made if no user made it."""
+        # Imports are lazy, and a family's public class is in the module `model` of its package.
+        if package := re.match(r"bayesrel\._models\.\w+\.", type(self).__module__):
+            import_module(f"{package[0]}model")
         return self.public_class.of(self)
 
     @property
@@ -87,11 +92,11 @@ class Family[D: Data, S: Solution](ABC):
         return self.title
 
     def labels(self) -> dict[str, str]:
-        """What tells this model from its rivals, as keys of a result."""
+        """What tells this model from its alternatives, as keys of a result."""
         return {}
 
     def weighted(self, fits: Sequence["Result"]) -> "Result":
-        """The forecast that the fits of rival models give together."""
+        """The forecast that the fits of alternative models give together."""
         return fits[0]
 
     def _written_settings(self) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._fit.batch import checked_family, each_rival
+from bayesrel._fit.batch import checked_family, each_alternative
 from bayesrel._fit.comparison import forecasts
 from bayesrel._fit.fits import Fits
 from bayesrel._fit.model import TableModel
@@ -21,17 +21,17 @@ from bayesrel._text import quoted
 
 MAX_GROUPS = 200_000
 
-type Rivals = Sequence[tuple[TableFamily[Any, Any], dict[str, Any]]]
+type Alternatives = Sequence[tuple[TableFamily[Any, Any], dict[str, Any]]]
 
 
 def _fit_group(
-    rivals: Rivals, record: Record, keeps_draws: bool, group: tuple[str, Table]
+    alternatives: Alternatives, record: Record, keeps_draws: bool, group: tuple[str, Table]
 ) -> list[Result]:
     name, table = group
-    data, record = rivals[0][0].from_table(table), record.with_notices_of(table)
+    data, record = alternatives[0][0].from_table(table), record.with_notices_of(table)
     tasks = [
         (family, family.task(data, replace(record, group=name, findings=findings)))
-        for family, findings in rivals
+        for family, findings in alternatives
     ]
     fits = [family.fit(*task) for family, task in tasks]
     # Worked out now, so that the workers share it and an error stays with its group.
@@ -58,7 +58,7 @@ def fit_by_group(
     """Every group under every prior. A group that cannot be fitted does not stop the others."""
     groups = table.groups("by", MAX_GROUPS)
     families = [family.suited_to(table) for family in families]
-    work = partial(_fit_group, each_rival(families), record, keeps_draws)
+    work = partial(_fit_group, each_alternative(families), record, keeps_draws)
     outcomes = workers.attempt(work, list(groups.items()), "Fitting groups")
     errors = {k: x for k, x in zip(groups, outcomes, strict=True) if isinstance(x, Exception)}
     if len(errors) == len(groups):

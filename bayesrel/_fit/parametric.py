@@ -17,13 +17,13 @@ from bayesrel._errors import InputError, Notice
 from bayesrel._fit.data import Data, Groups, group_of_rows
 from bayesrel._fit.family import Plot
 from bayesrel._fit.parametric_solution import ParametricSolution
-from bayesrel._fit.record import Record
 from bayesrel._fit.result import Result
 from bayesrel._fit.solution import Measure
 from bayesrel._fit.tables import TableFamily
 from bayesrel._numerics.compound import chunks
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
+from bayesrel._parallel.blocks import Work, in_blocks
 from bayesrel._parallel.progress import progress
 from bayesrel._posterior.importance import Importance
 from bayesrel._posterior.parameter import Derived, Parameter, ParameterPrior, Priors, Variables
@@ -33,7 +33,7 @@ from bayesrel._posterior.rules import solve
 from bayesrel._posterior.target import Function, Target, Values
 from bayesrel._questions.options import Questions, missions_and_targets
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.check import Tails
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._text import quoted
 from bayesrel.priors import Prior
 from bayesrel.priors._named import by_parameter
@@ -41,6 +41,8 @@ from bayesrel.priors._named import by_parameter
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
+
+    from bayesrel._sampling.coordinates import Products
 
 
 #: The quantile levels of each prior among which the search for the posterior starts.
@@ -69,7 +71,7 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
             ParameterPrior(parameter, self.given.get(parameter.name))
 
     def given_priors(self, *other_names: str) -> Mapping[str, Prior]:
-        """Each prior that was given, by the name of its parameter."""
+        """Look up each prior that was given, by the name of its parameter."""
         names = [*(parameter.name for parameter in self.parameters), *other_names]
         example = self.example_prior or f"{names[0]}={self.parameters[0].default}"
         return by_parameter(self.prior, list(dict.fromkeys(names)), example)
@@ -80,30 +82,30 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         return Priors(tuple(ParameterPrior(x, self.given.get(x.name)) for x in self.parameters))
 
     def derived(self, data: D, questions: Questions) -> Sequence[Derived]:
-        """The quantities that a summary reports beside the parameters."""
+        """Give the quantities that a summary reports beside the parameters."""
         return ()
 
     def derived_named(self, data: D, name: str) -> Derived | None:
-        """Any quantity that a user may ask for by name."""
+        """Look up any quantity that a user may ask for by name, in the summary or not."""
         return next((x for x in self.derived(data, Questions()) if x.name == name), None)
 
     def cumulative_hazard(self, data: D, mission: float) -> Derived:
-        """Minus the log of the reliability over a mission, with the log link."""
+        """Give minus the log of the reliability over a mission, with the log link."""
         raise InputError(f"mission: a {self.kind} fit cannot be asked about one. Leave it out.")
 
     # The exact route.
 
     @abstractmethod
     def log_likelihood(self, p: Values, data: D) -> Floats:
-        """With every constant. From parameters of shape (points, 1), it gives (points, rows)."""
+        """Give the shape (points, rows), with every constant, from parameters of (points, 1)."""
 
     def total_log_likelihood(self, data: D) -> tuple[Function, int]:
-        """The sum over the rows, and how many rows an evaluation visits."""
+        """Give the log likelihood's sum over the rows, and how many rows an evaluation visits."""
         return self.summed(partial(self.log_likelihood, data=data), len(data)), len(data)
 
     @staticmethod
     def summed(by_row: Function, rows: int) -> Function:
-        """A function of parameters of any shape, from one that gives the shape (points, rows)."""
+        """Sum a function that gives (points, rows), so that it takes parameters of any shape."""
 
         def total(p: Values) -> Floats:
             shape = np.broadcast_shapes(*map(np.shape, p.values()))
@@ -117,11 +119,11 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         return total
 
     def guess(self, data: D) -> Mapping[str, float]:
-        """Rough values of unconstrained variables, in case the data lie far from their priors."""
+        """Guess the unconstrained variables, in case the data lie far from their priors."""
         return {}
 
     def replicates(self, p: Values, data: D, rng: np.random.Generator) -> np.ndarray | None:
-        """For ArviZ, a simulated table at each point, with the shapes of `log_likelihood`."""
+        """Simulate a table at each point for ArviZ, with the shapes of `log_likelihood`."""
         return None
 
     def target(self, data: D) -> Target:
@@ -131,7 +133,7 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         return Target(lambda p: priors.log_density(p) + likelihood(p), priors.bounds, starts, cost)
 
     def solution(self, data: D, posterior: Posterior) -> S:
-        """A family whose S is a subclass, with findings of its own, makes that here."""
+        """Make the solution. A family with findings of its own makes its subclass here."""
         return cast(S, ParametricSolution(self, data, posterior))
 
     def solve(self, data: D) -> S:
@@ -149,14 +151,14 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
 
     @abstractmethod
     def observations(self, data: D) -> dict[str, np.ndarray]:
-        """The columns that the PyMC model holds as data, the observed first, and any scalars."""
+        """Give the columns and scalars that the PyMC model holds as data, the observed first."""
 
     @abstractmethod
     def observe(self, p: Variables, columns: Variables) -> None:
         """Add the likelihood to the current PyMC model."""
 
     def from_observations(self, columns: Mapping[str, Floats], model: "pm.Model") -> D:
-        """The data of a model that a user has extended. A KeyError says that it has none.
+        """Recover the data of a model that a user has extended, or raise a KeyError.
 
         A family can allow for copies and for changed data, by inverting `observations` here.
         """
@@ -167,14 +169,14 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         return data
 
     def merged(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Fewer rows with the same likelihood, to sample faster."""
+        """Merge the rows into fewer with the same likelihood, to sample faster."""
         return columns
 
     def labels_of_rows(self, data: D) -> Sequence[Any]:
         return range(1, len(data) + 1)
 
     def structure(self, columns: Mapping[str, np.ndarray]) -> Hashable:
-        """Whatever else decides which graph `observe` makes. Each is compiled once."""
+        """Give whatever else decides which graph `observe` makes. Each graph is compiled once."""
         return tuple(columns)
 
     def declare_priors(self, priors: Priors, transformed: bool) -> dict[str, Any]:
@@ -189,7 +191,7 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         labels: Sequence[Any],
         transformed: bool,
     ) -> "pm.Model":
-        """The one statement of the model, which `build` shows and `fit` samples."""
+        """State the one PyMC model, which `build` shows and `fit` samples."""
         import pymc as pm
 
         dimension = self.observed[1]
@@ -214,8 +216,12 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         return model
 
     def _stored(self, data: D) -> list[Derived]:
-        """The quantities that stand beside the unconstrained variables among the draws."""
+        """Give the quantities that stand beside the unconstrained variables among the draws."""
         return [*self.priors(data).reported(), *self.derived(data, Questions())]
+
+    def products(self, data: D) -> "Products":
+        """Name the variables that the likelihood multiplies, which curves the posterior."""
+        return {}
 
     def blueprint(self, data: D, solution: S | None) -> Blueprint:
         with progress("Loading PyMC"):
@@ -224,7 +230,7 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         assert solution is not None
         assert isinstance(solution.posterior, Quadrature | Importance)
         priors, columns = self.priors(data), self.merged(self.observations(data))
-        coordinates, bounded = fitted_coordinates(solution.posterior)
+        coordinates, bounded = fitted_coordinates(solution.posterior, self.products(data))
         rows = range(len(next(iter(columns.values()))))
         declared = tuple((x.parameter.key, x.resolved.density, x.given is None) for x in priors)
         return Blueprint(
@@ -232,14 +238,10 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
             {**prior_inputs(priors), **columns},
             lambda: self._model(priors, columns, rows, transformed=False),
             coordinates,
-            # Whitening cannot straighten the curved posterior of few rows, which needs short steps.
-            target_accept=0.99
-            if len(solution.posterior.target.free) > 2 and len(rows) < 2000
-            else 0.9,
         )
 
     def draws_of(self, data: D, posterior: "xr.Dataset") -> Values:
-        """The parameters' unconstrained variables, each with the shape (chain, draw)."""
+        """Give the parameters' unconstrained variables, each with the shape (chain, draw)."""
         return {
             x.variable: floats(posterior[x.variable])
             if x.variable in posterior
@@ -247,17 +249,21 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
             for x in (prior.parameter for prior in self.priors(data))
         }
 
-    def tails_of_draws(
-        self, data: D, solution: S, posterior: "xr.Dataset", record: Record
-    ) -> Mapping[str, Tails]:
+    def compare_routes(self, data: D, solution: S, comparison: RouteComparison) -> None:
+        """Test the distribution of each checked quantity, and the mean of each printed one."""
         from bayesrel._sampling.statements import evaluated
 
-        checked = solution.checked(record.questions)
+        if isinstance(solution.posterior, Importance):
+            comparison.least_tail = 1 / solution.posterior.points.size
+        checked = solution.checked(comparison.questions)
+        links = {x.name: x.link for x in solution.declared(comparison.questions)}
         statements = [stated for stated, _ in checked.values()]
-        drawn = evaluated(statements, self.draws_of(data, posterior), record.seed)
-        return {
-            name: tails(u) for (name, (_, tails)), u in zip(checked.items(), drawn, strict=True)
-        }
+        drawn = evaluated(statements, self.draws_of(data, comparison.draws), comparison.seed)
+        for (name, (_, tails)), u in zip(checked.items(), drawn, strict=True):
+            comparison.tails[name] = tails(u)
+            if name in links:
+                own = solution[name]
+                comparison.mean(f"the mean of {name}", links[name].value(u), own.mean(), own.sd())
 
     def solve_from_draws(self, data: D, posterior: "xr.Dataset") -> S:
         return self.solution(data, Draws(self.draws_of(data, posterior)))
@@ -291,13 +297,12 @@ class ParametricFamily[D: Data, S: ParametricSolution](TableFamily[D, S]):
         density = like.copy(data=self.priors(data).log_density_of_values(draws))
         groups = {"posterior": posterior.assign(added), "log_prior": xr.Dataset({"prior": density})}
         if pointwise:
-            p = {key: x.reshape(-1, 1) for key, x in draws.items()}
-            by_group = {
-                "log_likelihood": self.log_likelihood(p, data),
-                "posterior_predictive": self.replicates(p, data, rng),
+            by_group: dict[str, Work] = {
+                "log_likelihood": lambda p, _: self.log_likelihood(p, data),
+                "posterior_predictive": lambda p, own: self.replicates(p, data, own),
             }
-            for group, values in by_group.items():
-                if values is not None:
+            for group, work in by_group.items():
+                if (values := in_blocks(work, draws, len(data), rng)) is not None:
                     own = group_of_rows(name, dimension, values, posterior)
                     groups[group] = own.assign_coords({dimension: list(self.labels_of_rows(data))})
         return groups

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesrel._errors import InputError, Notice
+from bayesrel._errors import Notice
 from bayesrel._fit.data import Data
 from bayesrel._fit.solution import Line, Solution
 from bayesrel._numerics import sensitivity
@@ -18,15 +18,15 @@ from bayesrel._numerics.links import Linear, Logit
 from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import PointMass
+from bayesrel._numerics.points import LEAST_TAIL
 from bayesrel._numerics.scales import PROBABILITY, RATE, Scale
 from bayesrel._posterior.joint import Joint
 from bayesrel._posterior.marginal import Marginal
 from bayesrel._posterior.maximum import Maximum, maximum_likelihood
 from bayesrel._posterior.parameter import Derived, Variables
 from bayesrel._posterior.posterior import Points, Posterior
-from bayesrel._posterior.predictive import FailureCount
 from bayesrel._posterior.quadrature import Quadrature
-from bayesrel._posterior.quantity import Quantity, Reliability
+from bayesrel._posterior.quantity import Quantity, Reliability, WeightedQuantity
 from bayesrel._posterior.target import Function
 from bayesrel._questions.options import Questions, checked_number
 from bayesrel._questions.requirement import Chance
@@ -61,13 +61,13 @@ class ParametricSolution(Solution):
         self._quantities, self.cumulative_hazard = Memo(self._quantity), Memo(self._hazard_over)
 
     def headline(self) -> tuple[str, str, Scale]:
-        """The name of the quantity that targets bound, what a person calls it, and its range."""
+        """Give the name, the label and the range of the quantity that targets bound."""
         own = self.named(self.family.headline)
         scale = PROBABILITY if isinstance(own.link, Logit) else RATE
         return own.name, own.label[:1].lower() + own.label[1:], scale
 
     def declared(self, questions: Questions) -> list[Derived]:
-        """The parameters and the derived quantities of the summary."""
+        """Give the parameters and the derived quantities of the summary."""
         return [*self.priors.reported(), *self.family.derived(self.data, questions)]
 
     def named(self, name: str) -> Derived:
@@ -111,8 +111,7 @@ class ParametricSolution(Solution):
                 columns[name] = own.link.value(points.apply(own.exact))
             else:
                 return None
-        error = self.posterior.error if isinstance(self.posterior, Quadrature) else None
-        return Joint(Points(columns, points.log_weights), error)
+        return Joint(Points(columns, points.log_weights), self.posterior.scattered_error)
 
     def quantity_names(self, questions: Questions) -> list[str]:
         kinds = ("reliability", "unreliability")
@@ -125,12 +124,17 @@ class ParametricSolution(Solution):
         own, target = self[self.parameter], checked_number("target", target)
         return Chance(own.cdf(target), own.sf(target))
 
+    def tail_bound(self, target: float) -> float | None:
+        if isinstance(self.posterior, Quadrature):
+            return LEAST_TAIL if min(self.confidence(target)) < LEAST_TAIL else None
+        if (joint := self.joint([self.parameter])) is None:
+            return None
+        values, weights = joint.points[self.parameter], joint.points.weights
+        return WeightedQuantity(values, weights, self.source).tail_bound(target)
+
     def reliability(self, mission: float) -> Chance:
         log_none = self.cumulative_hazard(checked_number("mission", mission)).log_reliability(1)
         return Chance(math.exp(log_none), 0.0 - math.expm1(log_none))
-
-    def predictive(self, mission: float) -> FailureCount:
-        raise InputError(f"predictive: a {self.family.kind} fit predicts no count of failures.")
 
     def values(self, questions: Questions) -> dict[str, float | None]:
         is_proper = all(prior.is_proper for prior in self.priors)
@@ -155,7 +159,7 @@ class ParametricSolution(Solution):
             lines.append(Line(label, surviving, failing, attained=t == 0))
         for x in questions.targets:
             label = f"Confidence that {self.parameter} <= {questions.bound(x)}"
-            lines.append(Line(label, *self.confidence(x)))
+            lines.append(self.confidence_line(label, x))
         return [*lines, *others.values()]
 
     def method(self) -> dict[str, Any]:
@@ -180,7 +184,7 @@ class ParametricSolution(Solution):
 
     @np.errstate(all="ignore")
     def maximum_values(self, names: Sequence[str]) -> dict[str, float | None]:
-        """The greatest log-likelihood and these quantities there, or None without a maximum."""
+        """Give the greatest log likelihood and these quantities there, or None if there is none."""
         keys = ["max_log_likelihood", *(f"max_likelihood_{name}" for name in names)]
         if (found := self.maximum_likelihood) is None:
             return dict.fromkeys(keys)
@@ -190,7 +194,7 @@ class ParametricSolution(Solution):
         return {key: float(x.sum()) for key, x in zip(keys, every, strict=True)}
 
     def rests_on_defaults(self, function: Function, level: float) -> tuple[bool, bool]:
-        """Whether the default priors, more than the data, set each end of a quantity's interval.
+        """Say of each end of an interval whether the default priors set it, more than the data.
 
         They do if their square root, which is wider, changes the probability beyond it by half.
         """
@@ -213,7 +217,7 @@ class ParametricSolution(Solution):
         return self.posterior.warnings()
 
     def sensitivities(self, log_factors: Sequence[Function]) -> list[float | None]:
-        """The headline's power-scaling sensitivity to each factor of the posterior."""
+        """Give the headline's power-scaling sensitivity to each factor of the posterior."""
         points = self.posterior.points.resampled(_SENSITIVITY_POINTS, np.random.default_rng(0))
         u = points.apply(self.named(self.parameter).exact)
         return [
@@ -222,7 +226,7 @@ class ParametricSolution(Solution):
         ]
 
     def checked(self, questions: Questions) -> dict[str, Checked]:
-        """Every uncertain quantity of the summary, and the reliability over the first missions."""
+        """List the summary's uncertain quantities and the first missions, for the check."""
         checked: dict[str, Checked] = {
             x.name: (x.stated, partial(within_range, own.tails_of_draws))
             for x in self.declared(questions)

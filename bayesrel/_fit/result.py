@@ -115,13 +115,13 @@ class Result:
 
     @property
     def name(self) -> str:
-        """The group and, if the model was fitted beside rivals, which of them it is."""
-        is_rival = "forecast" in self.record.findings
-        return ", ".join(x for key, x in self.labels.items() if is_rival or key == "group")
+        """The group and, if the model was fitted beside alternatives, which of them it is."""
+        is_alternative = "forecast" in self.record.findings
+        return ", ".join(x for key, x in self.labels.items() if is_alternative or key == "group")
 
     @property
     def is_supporting(self) -> bool:
-        """Whether it only serves its rivals' forecast, and is not listed among them."""
+        """Whether it only serves its alternatives' forecast, and is not listed among them."""
         return bool(self.record.findings.get("supporting"))
 
     @cached_property

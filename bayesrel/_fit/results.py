@@ -15,7 +15,7 @@ from bayesrel._text import quoted
 
 
 class Results(Sequence[Result]):
-    """The fits of one run, ordered by group, then by rival model, then by prior.
+    """The fits of one run, ordered by group, then by alternative model, then by prior.
 
     A fit that only serves a forecast is no member of the sequence. `every` has it too.
     """

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
-
 from bayesrel._errors import InputError, Notice
 from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import Scale
@@ -16,8 +14,8 @@ from bayesrel._posterior.predictive import FailureCount
 from bayesrel._posterior.quantity import Quantity, Source
 from bayesrel._questions.options import Questions
 from bayesrel._questions.requirement import Chance, Claim
-from bayesrel._sampling.check import Check, Tails
-from bayesrel._text import figure
+from bayesrel._sampling.check import Check
+from bayesrel._text import bounded_probability, figure
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,7 +56,7 @@ class Listing:
 
 
 def is_inside(mean: float, lower: float, upper: float) -> bool:
-    """Whether a mean lies in its interval, up to rounding. If it does not, the median leads."""
+    """Say whether a mean lies in its interval, up to rounding. If it does not, the median leads."""
     return lower - 1e-9 * abs(lower) <= mean <= upper + 1e-9 * abs(upper) or mean == lower
 
 
@@ -114,7 +112,7 @@ class Solution(ABC):
     fitted_parts: "Mapping[str, Result]" = MappingProxyType({})
 
     def for_questions(self, questions: Questions) -> Self:
-        """Itself, unless the questions decide which quantity leads the answer."""
+        """Return itself, unless the questions decide which quantity leads the answer."""
         return self
 
     @abstractmethod
@@ -124,7 +122,7 @@ class Solution(ABC):
     def quantity(self, name: str) -> Quantity | None: ...
 
     def joint(self, names: Sequence[str]) -> Joint | None:
-        """These quantities together, for a network. It is None where only draws can give that."""
+        """Give these quantities jointly, for a network, or None where only the fit's draws can."""
         return None
 
     def values(self, questions: Questions) -> dict[str, float | None]:
@@ -137,11 +135,11 @@ class Solution(ABC):
     def lines(self, questions: Questions) -> list[Line]: ...
 
     def member_names(self) -> list[str]:
-        """The quantities that are each about one row of the data."""
+        """Give the quantities that are each about one row of the data."""
         return []
 
     def facts(self) -> list[tuple[str, str]]:
-        """Further findings, each with a short label."""
+        """Give further findings, each with a short label."""
         return []
 
     def requirements(self) -> list[tuple[bool, str]]:
@@ -149,7 +147,7 @@ class Solution(ABC):
         return []
 
     def effective_draws(self, check: Check) -> float:
-        """How many independent draws a sampled confidence is worth."""
+        """Say how many independent draws a sampled confidence is worth."""
         return min(check.ess_bulk or 1, check.ess_tail or 1)
 
     def method_in_words(self) -> str | None:
@@ -161,7 +159,7 @@ class Solution(ABC):
         return None
 
     def standings(self) -> list[dict[str, float]]:
-        """Give each rival model's rank and weight in a forecast, in the order they were given."""
+        """Give each alternative's rank and weight in a forecast, in the order they were given."""
         return []
 
     def listings(self, questions: Questions) -> list[Listing]:
@@ -169,7 +167,7 @@ class Solution(ABC):
 
     @abstractmethod
     def method(self) -> dict[str, Any]:
-        """How the figures were reached: `name`, and `posterior` or `relative_error`."""
+        """Say how the figures were reached: `name`, and `posterior` or `relative_error`."""
 
     def warnings(self, questions: Questions) -> list[Notice]:
         return []
@@ -180,6 +178,17 @@ class Solution(ABC):
     @abstractmethod
     def confidence(self, target: float) -> Chance: ...
 
+    def tail_bound(self, target: float) -> float | None:
+        """Bound a confidence's smaller tail where the points do not reach, and else give None."""
+        return None
+
+    def confidence_line(self, label: str, target: float, attained: bool = False) -> Line:
+        """Show a confidence in full or, if only a bound on it is known, as that bound."""
+        chance, tail = self.confidence(target), self.tail_bound(target)
+        if tail is None:
+            return Line(label, *chance, attained=attained)
+        return Line(label, bounded_probability(chance.probability, tail))
+
     @abstractmethod
     def reliability(self, mission: float) -> Chance: ...
 
@@ -189,16 +198,10 @@ class Solution(ABC):
     def predictive(self, mission: float) -> FailureCount:
         raise InputError("predictive: this model predicts no count of failures.")
 
-    def tails_of_draws(
-        self, posterior: "xr.Dataset", rng: np.random.Generator
-    ) -> Mapping[str, Tails]:
-        """Give the exact probability below and above each draw, by parameter. `rng` breaks ties."""
-        return {}
-
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
         """Give one parameter's name, draws and exact posterior, to be plotted together."""
         raise LookupError("This solution keeps no draws of its own.")
 
     def obstacle_to_sampling(self) -> str | None:
-        """Why floating point cannot sample this posterior, if it cannot."""
+        """Say why floating point cannot sample this posterior, if it cannot."""
         return None

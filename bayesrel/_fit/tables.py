@@ -2,11 +2,9 @@
 
 import sys
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
-
-import numpy as np
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._fit import extension
@@ -18,9 +16,9 @@ from bayesrel._fit.solution import Solution
 from bayesrel._questions.option import Option
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.check import Check, Tails, compare, diagnose
-from bayesrel._sampling.headlines import Headline, with_headlines
-from bayesrel._sampling.nuts import SamplerError, sample_blueprint, sample_model
+from bayesrel._sampling.check import Check, diagnose
+from bayesrel._sampling.nuts import SamplerError, sample_blueprint, sample_model, second_run_notes
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._sampling.second_route import scalar_draws
 from bayesrel._tables import Layout, Table, TableSource, read_table
 
@@ -70,12 +68,12 @@ class TableFamily[D: Data, S: Solution](Family[D, S]):
     ) -> Table:
         return read_table(source, self.layouts, column, by, self.covariate_names())
 
-    def rivals(self) -> Sequence[Self]:
+    def alternatives(self) -> Sequence[Self]:
         """The models that this one stands for, to be fitted apart and then weighted."""
         return [self]
 
-    def lists(self, rival: Self) -> bool:
-        """Whether a rival's fit is among the results, besides its part in their forecast."""
+    def lists(self, alternative: Self) -> bool:
+        """Whether an alternative's fit is among the results, besides its part in their forecast."""
         return True
 
     def suited_to(self, table: Table) -> "TableFamily[Any, Any]":
@@ -144,11 +142,9 @@ class TableFamily[D: Data, S: Solution](Family[D, S]):
     def blueprint(self, data: D, solution: S | None) -> Blueprint:
         """The same model as it is sampled: on sufficient statistics, in suitable coordinates."""
 
-    def headlines(
-        self, solution: S, posterior: "xr.Dataset", questions: Questions, rng: np.random.Generator
-    ) -> Iterable[Headline]:
-        """Pair each printed figure with the sampled route's own values for it, for the check."""
-        return ()
+    @abstractmethod
+    def compare_routes(self, data: D, solution: S, comparison: RouteComparison) -> None:
+        """Add each printed quantity to the check, with the sampled route's own values for it."""
 
     def fit_source(
         self, data: "TableSource | pm.Model", column: Mapping[str, str] | None, record: Record
@@ -164,12 +160,15 @@ class TableFamily[D: Data, S: Solution](Family[D, S]):
         """Everything that can refuse the input, so that it comes before any sampling."""
         data, notes = self.prepared(data)
         self.check_questions(data, record.questions)
-        record = replace(record, notes=tuple(dict.fromkeys((*record.notes, *notes))))
+        if notes:
+            record = replace(record, notes=tuple(dict.fromkeys((*record.notes, *notes))))
         return data, self.solve(data), record
 
     def sample(self, data: D, solution: S | None, record: Record) -> "xr.DataTree":
         if self.restatement is None:
-            return sample_blueprint(self.blueprint(data, solution), record.draws, record.seed)
+            # Shorter steps can hide a funnel as well as cure it, and only an exact route can tell.
+            blueprint, is_checked = self.blueprint(data, solution), solution is not None
+            return sample_blueprint(blueprint, record.draws, record.seed, may_run_again=is_checked)
         # A subclass has restated the model, so its statement is the one to check.
         return sample_model(self.restatement(self.to_mapping(data)), record.draws, record.seed)
 
@@ -186,16 +185,13 @@ class TableFamily[D: Data, S: Solution](Family[D, S]):
             trace = self.sample(data, solution, record)
         except SamplerError as error:
             return Result(self, data, solution, replace(record, check=Check("fail", (str(error),))))
-        posterior, rng = trace["posterior"].to_dataset(), np.random.default_rng([record.seed, 4])
-        check = compare(self.tails_of_draws(data, solution, posterior, record), trace)
-        check = with_headlines(check, self.headlines(solution, posterior, record.questions, rng))
-        return Result(self, data, solution, replace(record, check=check), trace)
-
-    def tails_of_draws(
-        self, data: D, solution: S, posterior: "xr.Dataset", record: Record
-    ) -> Mapping[str, Tails]:
-        """Give the exact probability below and above each draw of each quantity, for the check."""
-        return solution.tails_of_draws(posterior, np.random.default_rng([record.seed, 2]))
+        comparison = RouteComparison(trace, record.questions, record.seed)
+        self.compare_routes(data, solution, comparison)
+        # An update inherits the notes, but not the run, of the fit that it follows.
+        notes = [note for note in record.notes if note.code != "sampled_again"]
+        notes += second_run_notes(trace.attrs.pop("earlier_divergences", 0))
+        record = replace(record, check=comparison.check(), notes=tuple(notes))
+        return Result(self, data, solution, record, trace)
 
     def _fit_by_sampling(self, data: D, record: Record) -> Result:
         try:

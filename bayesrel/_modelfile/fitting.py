@@ -87,7 +87,7 @@ def fit_table(job: Job) -> Result | Results:
 
 
 def fit_alone(job: Job) -> Result:
-    """One fit, which for rival models is their weighted forecast."""
+    """One fit, which for alternative models is their weighted forecast."""
     (family,) = _families(job)
     table = _table(job, family)
     family, record = family.suited_to(table), job.record(family).with_notices_of(table)

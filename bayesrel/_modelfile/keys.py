@@ -4,13 +4,20 @@ from datetime import date, datetime
 from typing import Any
 
 from bayesrel._fit.tables import TableFamily
-from bayesrel._modelfile.planning import PLAN_INPUTS
 from bayesrel._models.registry import FAMILIES
 from bayesrel._questions.option import NUMBER, Option
 from bayesrel._tables.table import FLAG_ROLES, TEXT_ROLES
 
 #: The types of a key's value, whether it may be a list of them, and what to give.
 type Key = tuple[tuple[type, ...], bool, str]
+
+#: The numbers that each kind of plan takes in place of a table.
+PLAN_INPUTS = {
+    "plan rate": ("failures", "exposure"),
+    "plan demand": ("failures", "demands"),
+    "plan life": ("failures", "units", "time"),
+    "plan prior": ("failures", "exposure", "shape", "rate"),
+}
 
 _KEYS: dict[str, Key] = {
     "data": ((str,), False, "a path in quotes"),

@@ -19,7 +19,7 @@ from bayesrel._models.network.components import is_component
 from bayesrel._models.network.definition import LOSS_PARTS
 from bayesrel._models.network.family import NetworkFamily
 from bayesrel._models.network.parameters import Fitted
-from bayesrel._models.network.solution import Asked
+from bayesrel._models.network.solution import NetworkQuestions
 from bayesrel._models.registry import FAMILIES
 from bayesrel._questions.options import checked_seed
 from bayesrel._text import listed, quoted
@@ -103,7 +103,9 @@ def execute_network(job: Job) -> Result | Results:
     if len(job.mission) > 1:
         raise InputError("mission: a network has one mission time. Give one.")
     settings, parts = dict(job.settings), _Parts(job)
-    asked = Asked(**{key: settings.pop(key) for key in vars(Asked()) if key in settings})
+    asked = NetworkQuestions(
+        **{key: settings.pop(key) for key in vars(NetworkQuestions()) if key in settings}
+    )
     for section in ("parameters", "events", "initiating_events"):
         if isinstance(own := settings.get(section), Mapping):
             settings[section] = {k: parts.resolved(f"{section}.{k}", x) for k, x in own.items()}
@@ -120,5 +122,6 @@ def execute_network(job: Job) -> Result | Results:
     mission = job.mission[0] if job.mission else None
     families = [NetworkFamily(**settings, mission=mission, prior=x) for x in job.priors]
     record = replace(replace(job, mission=()).record(families[0]), warnings=job.warnings)
-    fits = job.workers.map(lambda family: family.fit(asked, record), families, "Fitting")
+    show = job.before_sampling if len(families) == 1 else None
+    fits = job.workers.map(lambda family: family.fit(asked, record, show), families, "Fitting")
     return one_or_all(fits)

@@ -4,22 +4,15 @@ from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._modelfile.job import TABLE_OPTIONS, Job
+from bayesrel._modelfile.keys import PLAN_INPUTS
 from bayesrel._models.demand import DemandFamily
-from bayesrel._models.lifetime.rivals import LifeFamily
+from bayesrel._models.lifetime.alternatives import LifeFamily
 from bayesrel._models.rate import RateFamily
 from bayesrel._planning.life import life_claim, plan_life
 from bayesrel._planning.prior import needed_prior
 from bayesrel._planning.result import PlanResult
 from bayesrel._planning.testing import plan_test
 from bayesrel._tables.cells import one_or_many
-
-#: The numbers that each kind of plan takes in place of a table.
-PLAN_INPUTS = {
-    "plan rate": ("failures", "exposure"),
-    "plan demand": ("failures", "demands"),
-    "plan life": ("failures", "units", "time"),
-    "plan prior": ("failures", "exposure", "shape", "rate"),
-}
 
 
 def execute_plan(job: Job) -> list[PlanResult]:

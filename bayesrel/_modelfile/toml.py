@@ -10,10 +10,7 @@ from typing import Any
 
 from bayesrel._errors import InputError, errors_in
 from bayesrel._modelfile.job import Job, parse_columns
-from bayesrel._modelfile.keys import inline_keys, keys_of, own_keys
-from bayesrel._modelfile.loading import overlaid
-from bayesrel._modelfile.planning import PLAN_INPUTS
-from bayesrel._models.network.mef.reader import DEFAULT_MISSION, read_mef
+from bayesrel._modelfile.keys import PLAN_INPUTS, inline_keys, keys_of, own_keys
 from bayesrel._models.registry import FAMILIES, every_family
 from bayesrel._tables.cells import one_or_many
 from bayesrel._tables.textfile import read_text
@@ -43,6 +40,8 @@ def read_files(paths: Sequence[Path], kind: str | None = None) -> Job:
 
 
 def _open_psa_job(paths: Sequence[Path]) -> Job:
+    from bayesrel._models.network.mef.reader import DEFAULT_MISSION, read_mef
+
     settings, is_timed, warnings = read_mef(paths)
     job = Job("network", settings=settings, mission=[DEFAULT_MISSION] * is_timed, warnings=warnings)
     return replace(job, origin=paths[0], further_origins=tuple(paths[1:]))
@@ -52,6 +51,8 @@ def _over_loaded(job: Job, further: Sequence[Path]) -> Job:
     own = dict(job.settings)
     if not (paths := [*own.pop("load", ()), *further]):
         return replace(job, settings=own)
+    from bayesrel._modelfile.loading import overlaid
+
     is_one = len({path.resolve() for path in paths}) == 1
     with errors_in(paths[0]) if is_one else nullcontext():
         loaded = _open_psa_job(paths)

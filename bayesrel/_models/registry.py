@@ -3,33 +3,49 @@
 The front ends read this each time that they need it, so a family may be registered at any time.
 """
 
+from collections import UserDict
+from pkgutil import resolve_name
 from typing import Any
 
 from bayesrel._fit.family import Family
 from bayesrel._fit.tables import TableFamily
-from bayesrel._models.custom.family import CustomFamily
-from bayesrel._models.defects.family import MixtureFamily
-from bayesrel._models.demand import DemandFamily
-from bayesrel._models.fleet.family import FleetFamily
-from bayesrel._models.growth.family import GrowthFamily
-from bayesrel._models.lifetime.rivals import LifeFamily
-from bayesrel._models.limitstate.family import LimitFamily
-from bayesrel._models.losses.family import ClaimsFamily
-from bayesrel._models.network.family import NetworkFamily
-from bayesrel._models.rate import RateFamily
+
+
+class _Families[F](UserDict[str, Any]):
+    """A family that is given as "module:Class" is imported when it is first looked up."""
+
+    def __getitem__(self, kind: str) -> type[F]:
+        entry = self.data[kind]
+        family: type[F] = resolve_name(f"{__package__}.{entry}") if type(entry) is str else entry
+        return family
+
 
 #: The families that are fitted to tables.
-FAMILIES: dict[str, type[TableFamily[Any, Any]]] = {}
+FAMILIES: _Families[TableFamily[Any, Any]] = _Families(
+    {
+        "rate": "rate:RateFamily",
+        "demand": "demand:DemandFamily",
+        "life": "lifetime.alternatives:LifeFamily",
+        "fleet": "fleet.family:FleetFamily",
+        "mixture": "defects.family:MixtureFamily",
+        "growth": "growth.family:GrowthFamily",
+        "claims": "losses.family:ClaimsFamily",
+    }
+)
+_WITHOUT_TABLE = {
+    "network": "network.family:NetworkFamily",
+    "limit-state": "limitstate.family:LimitFamily",
+}
 
 
-def every_family() -> dict[str, type[Family[Any, Any]]]:
+def every_family() -> _Families[Family[Any, Any]]:
     """With networks and limit states, which have no table and so have commands of their own."""
-    return {**FAMILIES, NetworkFamily.kind: NetworkFamily, LimitFamily.kind: LimitFamily}
+    return _Families(FAMILIES.data | _WITHOUT_TABLE)
 
 
-def saved_families() -> dict[str, type[Family[Any, Any]]]:
+def saved_families() -> _Families[Family[Any, Any]]:
     """With the fits of users' PyMC models, which no command or model file can make."""
-    return {**every_family(), CustomFamily.kind: CustomFamily}
+    return _Families(every_family().data | {"pymc": "custom.family:CustomFamily"})
 
 
 def register[F: TableFamily[Any, Any]](family: type[F]) -> type[F]:
@@ -38,12 +54,3 @@ def register[F: TableFamily[Any, Any]](family: type[F]) -> type[F]:
         raise ValueError(f"Another family already has the kind {family.kind!r}.")
     FAMILIES[family.kind] = family
     return family
-
-
-register(RateFamily)
-register(DemandFamily)
-register(LifeFamily)
-register(FleetFamily)
-register(MixtureFamily)
-register(GrowthFamily)
-register(ClaimsFamily)

@@ -14,6 +14,7 @@ from bayesrel._numerics.compound import CompoundLikelihood, chunks, positive
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.incomplete import beta_tails, count_tail_given, gamma_tails
 from bayesrel._numerics.logs import Floats, floats, log_abs_expm1
+from bayesrel._numerics.points import tail_sums
 from bayesrel._numerics.rising import log_beta_survival
 from bayesrel._numerics.scales import RATE, Scale
 
@@ -25,7 +26,7 @@ _LOG_LARGE = math.log(1e6)
 def member_tails(
     scale: Scale, log_a: Floats, log_b: Floats, u: Floats, rough: bool = True
 ) -> tuple[Floats, Floats]:
-    """P(U <= u) and P(U > u) under gamma or beta distributions, elementwise."""
+    """Give P(U <= u) and P(U > u) under gamma or beta distributions, elementwise."""
     if (
         rough
         and (large := np.minimum(log_a, math.inf if scale is RATE else log_b) > _LOG_LARGE).any()
@@ -51,7 +52,7 @@ def _nearly_normal_scores(scale: Scale, log_a: Floats, log_b: Floats, u: Floats)
 
 @np.errstate(over="ignore")
 def member_moments(scale: Scale, log_a: Floats, log_b: Floats) -> tuple[Floats, Floats]:
-    """The logs of their means and standard deviations."""
+    """Give the logs of the means and standard deviations of gamma or beta distributions."""
     if scale is RATE:
         return log_a - log_b, log_a / 2 - log_b
     log_total = np.logaddexp(log_a, log_b)
@@ -61,7 +62,7 @@ def member_moments(scale: Scale, log_a: Floats, log_b: Floats) -> tuple[Floats, 
 def pooled_moments(
     log_weights: Floats, log_means: Floats, log_sds: Floats
 ) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of a mixture, over the last axis."""
+    """Give the mean and standard deviation of a mixture whose components lie on the last axis."""
     log_mean = special.logsumexp(log_weights + log_means, axis=-1, keepdims=True)
     log_offsets = log_mean + log_abs_expm1(log_means - log_mean)
     log_variance = special.logsumexp(log_weights + np.logaddexp(2 * log_sds, 2 * log_offsets), -1)
@@ -121,7 +122,7 @@ class _Averaged(Distribution):
 
 
 class AveragedConjugate(_Averaged):
-    """Gamma or beta distributions with weights.
+    """A weighted mixture of many gamma or beta distributions.
 
     Its moments may be supplied, since a far tail that the nodes leave out can decide them.
     """
@@ -235,8 +236,7 @@ class AveragedPoints(_Averaged):
         order = np.argsort(points)
         super().__init__(scale, log_weights[order])
         self._points, self._moments = points[order], moments
-        self._below = np.append(0, np.cumsum(self.weights))
-        self._above = np.append(np.cumsum(self.weights[::-1])[::-1], 0)
+        self._below, self._above = tail_sums(self.weights)
 
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         index = np.searchsorted(self._points, floats(u), side="right")

@@ -20,7 +20,7 @@ LOG_LARGEST = 650.0
 
 
 def positive(logs: ArrayLike) -> Floats:
-    """A parameter from its log, kept within what the special functions can take."""
+    """Give a parameter from its log, kept within what the special functions can take."""
     return floats(np.exp(np.clip(logs, -LOG_LARGEST, LOG_LARGEST)))
 
 
@@ -75,7 +75,7 @@ class CompoundLikelihood:
         return self._constants + terms
 
     def _rate_totals(self, log_a: Floats, log_b: Floats) -> Floats:
-        """The sum of `by_row`, with one logarithm for each cell and nothing else."""
+        """Give the sum of `by_row` over the units, with only one logarithm for each cell."""
         x, ties = self.failures, self.ties
         own = _rising(log_a[:, None], self._counts) @ np.bincount(self._count_of_row, ties)
         against, weighted = (self._log_odds_against(log_b[:, None]) @ np.c_[ties, ties * x]).T
@@ -97,7 +97,7 @@ class CompoundLikelihood:
 
 
 def chunks(length: int, width: int) -> list[slice]:
-    """Slices of rows, each few enough that a table of this width is small."""
+    """Split `length` rows into slices, so that a table of this width stays in the cache."""
     step = max(_CELLS_AT_ONCE // max(width, 1), 8)
     return [slice(start, start + step) for start in range(0, length, step)]
 
@@ -114,6 +114,6 @@ def draw_members(scale: Scale, log_a: Floats, log_b: Floats, rng: np.random.Gene
 
 
 def draw_values(scale: Scale, a: Floats, b: Floats, rng: np.random.Generator) -> Floats:
-    """The same as rates or probabilities, three times as fast, where underflow does no harm."""
+    """Draw a rate or probability from each population. It is faster, but tiny ones underflow."""
     with np.errstate(over="ignore"):
         return floats(rng.standard_gamma(a) / b if scale is RATE else rng.beta(a, b))

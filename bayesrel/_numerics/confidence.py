@@ -25,7 +25,7 @@ def limiting_distributions(
 
 
 def position(level: float, side: Side, upper: bool) -> tuple[float, bool]:
-    """A limit's tail probability and whether that lies above it, without forming 1 - level."""
+    """Give a limit's tail probability and whether it lies above, without forming 1 - level."""
     return ((1 - level) / 2, upper) if side == "both" else (level, not upper)
 
 

@@ -14,8 +14,6 @@ from bayesrel._numerics.logs import Floats, floats, log_abs_expm1, log_binomial,
 from bayesrel._numerics.numerical import Kernel, NumericalDistribution
 from bayesrel._numerics.scales import PROBABILITY, RATE
 
-#: Up to this many quantiles are found one at a time.
-_FEW = 200
 #: The most counts that a beta-binomial tail is summed over, and the least that 1 - sum may be.
 _SUMMED_COUNTS, _LEAST_COMPLEMENT = 200, 1e-3
 
@@ -29,15 +27,16 @@ class _Conjugate(ExactDistribution):
     def _point(self, tail: float, upper: bool) -> float | None: ...
 
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
-        if (given := floats(probability)).size > _FEW:
-            return super().quantile(given, upper)
+        given = floats(probability)
         points = [
             self._point(p, upper) if p <= 0.5 else self._point(1 - p, not upper)
             for p in given.ravel().tolist()
         ]
+        found = np.array(points, float).reshape(given.shape)
         if None in points:
-            return super().quantile(given, upper)
-        return np.array(points).reshape(given.shape)
+            missing = np.isnan(found)
+            found[missing] = super().quantile(given[missing], upper)
+        return found
 
 
 class GammaDistribution(_Conjugate):
@@ -155,7 +154,7 @@ class BetaDistribution(_Conjugate):
         return terms[-1] if terms else super().count_probability(count, mission)
 
     def _first_terms(self, count: float, mission: float) -> list[float]:
-        """The probabilities of 0 to `count` failures, or none if the first would lose digits."""
+        """List the probabilities of 0 to `count` failures, or none if digits would be lost."""
         if (log_none := self.log_reliability(mission)) < -30:
             return []
         terms = [math.exp(log_none)]
@@ -175,7 +174,7 @@ def _sd(log_mean: float, log_excess: float) -> float:
 
 
 def normalised(kernel: Kernel) -> ExactDistribution | None:
-    """The distribution of a kernel, in closed form where there is one; None if it is improper."""
+    """Normalise a kernel, in closed form where there is one, or give None if it is improper."""
     open_below, open_above = kernel.lower == -math.inf, kernel.upper == math.inf
     if kernel.precision == 0 and kernel.factor is None:
         if (open_below and kernel.power == 0) or (open_above and kernel.weight == 0):

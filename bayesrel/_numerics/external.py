@@ -55,7 +55,7 @@ class ExternalDensity:
         return np.where(np.isfinite(density), density, -math.inf)
 
     def side_of_underflow(self, u: float) -> int:
-        """-1 or 1 if the library's density underflows just below or above this point, else 0."""
+        """Give -1 or 1 if the library's density underflows just below or above u, and else 0."""
         if not -800 < self(floats(u)) < -600:
             return 0
         for side in (-1, 1):

@@ -27,7 +27,7 @@ _DEFENSIVE = 0.06
 #: Standard errors: above the first more points are drawn, and above the second none are trusted.
 _AIM, _LIMIT = 2e-3, 0.02
 #: With latent variables every point is costly, so the aim is lower and the rounds are smaller.
-_LATENT_AIM, _SCOUTS = 7e-3, 128
+_LATENT_AIM, _LATENT_PILOT = 7e-3, 128
 
 #: Multiples of the mean weight: adaptation stops below the first, and above the second a weight
 #: is outsize.
@@ -58,7 +58,7 @@ class ImportanceSample:
 
 @cache
 def _lattice(count: int, size: int) -> Floats:
-    """A rank-1 lattice in the unit cube, built component by component from random candidates."""
+    """Build a rank-1 lattice of shape (count, size), component by component."""
     rng, steps = np.random.default_rng(0), np.arange(count)
     kernel = 1 + 2 * ((steps / count - 0.5) ** 2 - 1 / 12)
     generator, product = [1], kernel
@@ -72,7 +72,7 @@ def _lattice(count: int, size: int) -> Floats:
 def _drawn(
     log_density: LogDensity, proposal: Proposal[HeavyTailed], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Points from the proposal, and log weights whose exponentials average to the evidence."""
+    """Draw from the proposal, with log weights whose exponentials average to the evidence."""
     size = len(proposal.parts[0].mean)
     uniforms = np.clip((_lattice(count, size + 1) + rng.random(size + 1)) % 1, 1e-15, 1 - 1e-15)
     points = proposal.placed(special.ndtri(uniforms[:, 1:]), uniforms[:, 0])
@@ -89,7 +89,7 @@ def _component(mean: Floats, factor: Floats) -> HeavyTailed:
 
 
 def _proposal(parts: list[HeavyTailed], masses: Floats) -> Proposal[HeavyTailed]:
-    """Light components get more than their share of points, as they hold the tails."""
+    """Mix the components with a defensive one. Light ones get extra points, as they hold tails."""
     size, shares = len(parts[0].mean), masses**0.7
     centre = masses @ floats([part.mean for part in parts])
     spreads = [
@@ -102,15 +102,15 @@ def _proposal(parts: list[HeavyTailed], masses: Floats) -> Proposal[HeavyTailed]
 
 
 def _tempered(log_weights: Floats, enough: float) -> Floats:
-    """The weights, raised to the highest power up to 1 that leaves enough effective points."""
+    """Raise the weights to the highest power up to 1 that leaves enough effective points."""
     power = 1.0
     while power > 1e-12 and effective_count(power * log_weights) < enough:
         power *= 0.7
     return floats(special.softmax(power * log_weights))
 
 
-def _emphasis(points: Floats, weights: Floats) -> Floats:
-    """A factor that is larger the further out a point is in the tail of any coordinate."""
+def _tail_factors(points: Floats, weights: Floats) -> Floats:
+    """Give each point a factor that grows with its depth in the tail of any coordinate."""
     order = np.argsort(points, axis=0)
     below = np.empty(points.shape)
     np.put_along_axis(below, order, weights[order].cumsum(axis=0) - weights[order] / 2, axis=0)
@@ -144,7 +144,7 @@ def _refitted(
 def _grown(
     parts: list[HeavyTailed], masses: Floats, centres: Floats
 ) -> tuple[list[HeavyTailed], Floats]:
-    """With a new component at each centre, shaped like the one that is densest there."""
+    """Add a component at each centre, shaped like the one that is densest there."""
     nearest = Proposal(parts, masses).by_part(centres).argmax(axis=0)
     added = [
         _component(centre, 0.8 * parts[index].factor)
@@ -157,7 +157,7 @@ def _grown(
 def _thinned(
     parts: list[HeavyTailed], masses: Floats, count: int
 ) -> tuple[list[HeavyTailed], Floats]:
-    """The `count` components that are left when those that others overlap most are dropped."""
+    """Keep `count` components, by dropping those that the others overlap most."""
     logs = Proposal(parts, masses).by_part(floats([part.mean for part in parts]))
     kept = list(range(len(parts)))
     while len(kept) > count:
@@ -166,7 +166,7 @@ def _thinned(
 
 
 def _excess(log_weights: Floats, multiple: float) -> float:
-    """The share of the total by which weights exceed this multiple of their mean."""
+    """Give the share of the total by which weights exceed this multiple of their mean."""
     return float(np.maximum(special.softmax(log_weights) - multiple / len(log_weights), 0).sum())
 
 
@@ -177,7 +177,7 @@ def _adapted(
     count: int,
     rng: np.random.Generator,
 ) -> Proposal[HeavyTailed]:
-    """The first proposal under which no point has much more than its share of weight."""
+    """Adapt the proposal until no point has much more than its share of the weight."""
     size, even = len(parts[0].mean), 0
     recent: list[tuple[Floats, Floats]] = []
     for turn in range(_ROUNDS):
@@ -193,7 +193,7 @@ def _adapted(
         recent = [*recent[-2:], (points[is_live], weights / (weights @ weights))]
         points, weights = map(np.concatenate, zip(*recent, strict=True))
         room = int(min(_MOST_COMPONENTS, weights.sum() / (8 * (size + 2))))
-        weights = weights * _emphasis(points, weights / weights.sum())
+        weights = weights * _tail_factors(points, weights / weights.sum())
         if 0 < turn < _ROUNDS - 2 and not even and room > 1:
             new, latest = min(room - 1, 3), slice(-is_live.sum(), None)
             odds = special.softmax(3 * np.log(weights[latest]))
@@ -205,7 +205,7 @@ def _adapted(
 
 
 def _standard_error(points: Floats, log_weights: Floats) -> float:
-    """Between the replicates, which follow one another in the arrays."""
+    """Give the largest standard error between the replicates, which follow one another."""
     weights = special.softmax(log_weights).reshape(REPLICATES, -1)
     totals = weights.sum(axis=1)
     deviations = [totals - 1 / REPLICATES]
@@ -240,7 +240,7 @@ def _refused(size: int, obstacle: str) -> ImportanceSample:
 
 
 def _normalised(points: Floats, logs: Floats, total: float, error: float) -> ImportanceSample:
-    """The sample with its diagnostics, from log weights and the log of their sum."""
+    """Make the sample with its diagnostics, from log weights and the log of their sum."""
     logs, shape = logs - total, pareto_k(logs)
     is_live = logs > -700
     return ImportanceSample(
@@ -257,7 +257,7 @@ def _normalised(points: Floats, logs: Floats, total: float, error: float) -> Imp
 def _sampled(
     log_density: LogDensity, proposal: Proposal[HeavyTailed], most: int, rng: np.random.Generator
 ) -> ImportanceSample:
-    """The final sample, with up to `most` points in each replicate."""
+    """Draw the final sample, with up to `most` points in each replicate."""
     size, count = len(proposal.parts[0].mean), max(most // 4, 512)
     while True:
         replicates = [_drawn(log_density, proposal, count, rng) for _ in range(REPLICATES)]
@@ -339,7 +339,7 @@ def latent_sample(
         Points of the hyperparameters in each replicate: powers of 2, to be tried in turn.
     """
     rng, start = np.random.default_rng(0), _component(np.zeros(size), np.eye(size))
-    proposal = _adapted(rough, [start], np.ones(1), _SCOUTS, rng)
+    proposal = _adapted(rough, [start], np.ones(1), _LATENT_PILOT, rng)
     for count in counts:
         each = [_drawn(lambda x: 0 * x[:, 0], proposal, count, rng) for _ in range(REPLICATES)]
         outer, ratios = map(np.concatenate, zip(*each, strict=True))

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 type Floats = NDArray[np.float64]
+#: A lognormal's error factor is exp(Z95 * sigma).
+Z95 = float(special.ndtri(0.95))
 
 
 def floats(values: ArrayLike) -> Floats:
@@ -28,11 +30,17 @@ def log_abs_expm1(x: ArrayLike) -> Floats:
     return floats(np.maximum(x, 0) + np.log(-np.expm1(-np.abs(x))))
 
 
+def stirling_remainder(z: Floats) -> Floats:
+    """Give log Gamma(z) less Stirling's formula, to rounding error for z of 30 or more."""
+    inverse = 1 / z
+    step = inverse * inverse
+    return (1 / 12 - (1 / 360 - (1 / 1260 - step / 1680) * step) * step) * inverse
+
+
 def _log_poisson_at_mean(x: Floats) -> Floats:
     """log(x**x exp(-x) / x!), by Stirling's series where the direct form would cancel."""
     small, large = np.minimum(x, 30), np.maximum(x, 30)
-    step = large**-2
-    series = (1 / 12 - (1 / 360 - (1 / 1260 - step / 1680) * step) * step) / large
+    series = stirling_remainder(large)
     direct = special.xlogy(small, small) - small - special.gammaln(small + 1)
     return floats(np.where(x < 30, direct, -0.5 * np.log(2 * np.pi * large) - series))
 

@@ -51,7 +51,7 @@ class PointMass(ExactDistribution):
 
 
 class Blend[D: Distribution](Distribution):
-    """Components with weights, which are given as logs and need not be normalised."""
+    """A mixture of any distributions. Its weights are given as logs, and need not be normalised."""
 
     def __init__(self, log_weights: ArrayLike, components: Sequence[D]) -> None:
         self.components, self.scale = tuple(components), components[0].scale
@@ -74,7 +74,7 @@ class Blend[D: Distribution](Distribution):
         return [pair for pair in pairs if pair[0] > -math.inf]
 
     def _each(self, function: Callable[[D], ArrayLike]) -> tuple[Floats, Floats]:
-        """The log weights of the components that have any, and a function of each."""
+        """Give the log weights of the components that have any weight, and a function of each."""
         log_weights, components = zip(*self.present(), strict=True)
         return floats(log_weights), np.stack([floats(function(part)) for part in components])
 
@@ -120,7 +120,7 @@ class Blend[D: Distribution](Distribution):
 
 
 class Mixture(Blend[ExactDistribution], ExactDistribution):
-    """A blend that Bayes' rule can update."""
+    """A mixture of distributions with known densities, which Bayes' rule can update."""
 
     def __init__(self, log_weights: ArrayLike, components: Sequence[ExactDistribution]) -> None:
         super().__init__(log_weights, components)

@@ -11,8 +11,8 @@ from scipy import special
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.trapezoid import (
     LIMITS,
-    Grid,
-    Rows,
+    RowFunction,
+    SinhGrid,
     first_grid,
     integrate_rows,
     log_integrals,
@@ -48,10 +48,8 @@ def searches(density: Density, *candidates: Floats) -> tuple[Search, Search]:
         i, j = np.unravel_index(heights.argmax(), heights.shape)
         falls = 2 * heights[1, 1] - floats([heights[::2, 1].sum(), heights[1, ::2].sum()])
         if heights[i, j] > heights[1, 1] + 0.1:
-            centre, steps = (
-                floats([outer[i], inner[j]]),
-                steps * np.where([i, j] == np.ones(2), 1, 1.5),
-            )
+            centre = floats([outer[i], inner[j]])
+            steps = steps * np.where([i, j] == np.ones(2), 1, 1.5)
         elif (falls < 2).all():
             break
         else:
@@ -70,7 +68,7 @@ class Nested:
     def __init__(self, density: Density, outer: Search, inner: Search) -> None:
         self._density, self._outer, self._inner = density, outer, inner
 
-    def along_rows(self, outer: Floats) -> Rows:
+    def along_rows(self, outer: Floats) -> RowFunction:
         def function(inner: Floats, rows: np.ndarray) -> Floats:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 logs = self._density(outer[rows, None], inner)
@@ -81,10 +79,10 @@ class Nested:
     def _starts(self, outer: Floats) -> Floats:
         return self._inner.start + self._inner.shear * (outer - self._outer.start)
 
-    def rows(self, outer: Floats, refined: bool = True) -> Grid:
-        """The inner grid at each outer value. One that is not `refined` only spans its row."""
+    def rows(self, outer: Floats, refined: bool = True) -> SinhGrid:
+        """Give the inner grid at each outer value. One that is not `refined` only spans its row."""
         if not self._inner.step:
-            return Grid.single(self.along_rows(outer), np.full(len(outer), self._inner.start))
+            return SinhGrid.single(self.along_rows(outer), np.full(len(outer), self._inner.start))
         rule = integrate_rows if refined else first_grid
         return rule(self.along_rows(outer), self._starts(outer), self._inner.step)
 
@@ -96,12 +94,12 @@ class Nested:
         return totals.reshape(outer.shape)
 
     @cached_property
-    def marginal(self) -> Grid:
+    def marginal(self) -> SinhGrid:
         start = floats([self._outer.start])
         if not self._outer.step:
-            return Grid.single(self._log_marginal, start)
+            return SinhGrid.single(self._log_marginal, start)
         grid = integrate_rows(self._log_marginal, start, self._outer.step)
-        # Quantiles come from a spline through these nodes, which needs more than a total does.
+        # Quantiles are interpolated between these nodes, which needs more than a total does.
         return grid.doubled(self._log_marginal) if grid.t.shape[1] < 65 else grid
 
     @property
@@ -115,8 +113,8 @@ class Nested:
         return Nested(density, self._outer, self._inner)
 
 
-def nodes(marginal: Grid, rows: Grid, stride: int = 1) -> tuple[Floats, Floats, Floats]:
-    """The outer and inner variable at each node, and its log weight, in one row per outer value."""
+def nodes(marginal: SinhGrid, rows: SinhGrid, stride: int = 1) -> tuple[Floats, Floats, Floats]:
+    """Give the outer variable, the inner one and the log weight, each of shape (outer, inner)."""
     outer, inner = marginal.thinned(stride), rows
     within = special.log_softmax(inner.log_weights[::stride], axis=1)
     points = inner.points()[::stride]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.incomplete import count_tail_given
 from bayesrel._numerics.logs import Floats, floats, log_abs_expm1
+from bayesrel._numerics.points import tail_sums
 from bayesrel._numerics.quadrature import LogFunction, integrate, log_difference, panel_integrals
 from bayesrel._numerics.scales import RATE, Scale
 
@@ -77,7 +78,7 @@ class Kernel:
         return np.unique(points[(self.lower < points) & (points < self.upper)])
 
     def peak(self) -> float:
-        """The mode, found on ever finer grids."""
+        """Find the mode, on ever finer grids."""
         low, high = max(self.lower, -3000), min(self.upper, 700)
         best = low if self.factor is None else float(np.median(self.factor.landmarks))
         for attempt in range(14):
@@ -85,11 +86,7 @@ class Kernel:
             if self.factor is not None:
                 grid = np.union1d(grid, best if attempt else self.landmarks())
             index = int(np.argmax(self.log_ratio(best, grid - best)))
-            best, low, high = (
-                grid[index],
-                grid[max(index - 1, 0)],
-                grid[min(index + 1, len(grid) - 1)],
-            )
+            best, low, high = grid[np.clip([index, index - 1, index + 1], 0, len(grid) - 1)]
         return float(best)
 
 
@@ -118,8 +115,7 @@ class NumericalDistribution(ExactDistribution):
         self.error = integral.relative_error
         self._edges, self._log_total = integral.edges, integral.log_total
         masses = np.exp(integral.log_parts - integral.log_total)
-        self._mass_before = np.append(0, np.cumsum(masses))
-        self._mass_after = np.append(np.cumsum(masses[::-1])[::-1], 0)
+        self._mass_before, self._mass_after = tail_sums(masses)
 
     def _log_ratio(self, step: Floats) -> Floats:
         return self._kernel.log_ratio(self.mode, step)
@@ -133,7 +129,7 @@ class NumericalDistribution(ExactDistribution):
         return integral.log_total - self._log_total
 
     def _sd(self, log_of: LogFunction, log_change_of: LogFunction) -> float:
-        """The standard deviation of g, given log g and log(g / g at the mode)."""
+        """Give the standard deviation of g, from log g and log(g / g at the mode)."""
         first, second = self._log_mean(log_of), self._log_mean(lambda step: 2 * log_of(step))
         if first < -_DEPTH * 2:
             return 0.0

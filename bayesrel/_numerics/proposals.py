@@ -12,7 +12,7 @@ from bayesrel._numerics.logs import Floats, floats
 
 
 def effective_count(log_weights: Floats) -> float:
-    """Kish's: how many equal weights would do as well."""
+    """Give Kish's effective sample size: how many equal weights would do as well."""
     if not np.isfinite(log_weights).any():
         return 0.0
     return float(1 / (special.softmax(log_weights) ** 2).sum())
@@ -36,7 +36,7 @@ def pareto_k(log_weights: Floats) -> float:
 
 
 def log_standard(z: Floats) -> Floats:
-    """The standard normal density, without the constant that every density here leaves out."""
+    """Give each row's standard normal log density, without the constant that all here leave out."""
     return floats(-np.einsum("ij,ij->i", z, z) / 2)
 
 
@@ -60,10 +60,8 @@ class Normal:
         mean, size = weights @ z, z.shape[1]
         centred = (z - mean) * np.sqrt(weights)[:, None]
         variances, axes = np.linalg.eigh(centred.T @ centred)
-        scales, noise = (
-            np.sqrt(np.maximum(variances, 0)),
-            1.3 * math.sqrt(size * (weights @ weights)),
-        )
+        scales = np.sqrt(np.maximum(variances, 0))
+        noise = 1.3 * math.sqrt(size * (weights @ weights))
         kept = (np.abs(scales - 1) > noise) | (size <= 8)
         return cls(mean, axes[:, kept], np.maximum(widening * scales[kept], least))
 
@@ -138,9 +136,7 @@ class Proposal[Part: Normal | HeavyTailed]:
 
     def log_ratio(self, z: Floats) -> Floats:
         """Give the log ratio of the standard normal density to this one."""
-        logs = self.by_part(z)
-        top = logs.max(axis=0)
-        return floats(log_standard(z) - top - np.log(np.exp(logs - top).sum(axis=0)))
+        return log_standard(z) - self.log_density(z)
 
 
 def clustered(z: Floats, weights: Floats, count: int, rng: np.random.Generator) -> np.ndarray:

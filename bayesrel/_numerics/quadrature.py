@@ -19,16 +19,16 @@ _MAX_PANELS = 5_000
 _MAX_ROUNDS = 200
 
 
-def clenshaw_curtis(order: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on [0, 1]. The ends are nodes, so no peak can hide between panels."""
+def _clenshaw_curtis(order: int) -> tuple[Floats, Floats]:
+    """Give nodes and weights on [0, 1]. The ends are nodes, so no peak can hide between panels."""
     nodes = -np.cos(np.pi * np.arange(order + 1) / order)
     integrals = np.eye(order + 1)[0]
     weights = np.linalg.solve(np.polynomial.legendre.legvander(nodes, order).T, integrals)
     return (nodes + 1) / 2, floats(weights)
 
 
-_NODES, _WEIGHTS = clenshaw_curtis(16)
-_COARSE_WEIGHTS = clenshaw_curtis(8)[1]
+NODES, WEIGHTS = _clenshaw_curtis(16)
+COARSE_WEIGHTS = _clenshaw_curtis(8)[1]
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class Integral:
 def panel_integrals(function: LogFunction, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
     """The log integral over each panel, and the log of its estimated absolute error."""
     widths = ends - starts
-    values = function(starts[..., None] + widths[..., None] * _NODES)
+    values = function(starts[..., None] + widths[..., None] * NODES)
     peak = np.maximum(values.max(axis=-1), -np.finfo(float).max)
     scaled = np.exp(values - peak[..., None])
-    fine, coarse = scaled @ _WEIGHTS, scaled[..., ::2] @ _COARSE_WEIGHTS
+    fine, coarse = scaled @ WEIGHTS, scaled[..., ::2] @ COARSE_WEIGHTS
     log_size = peak + np.log(widths)
     return log_size + np.log(fine), log_size + np.log(np.abs(fine - coarse))
 

@@ -4,16 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, stirling_remainder
 
 _STIRLING = 30
-
-
-def _correction(z: Floats) -> Floats:
-    """log Gamma(z), less Stirling's formula."""
-    inverse = 1 / z
-    step = inverse * inverse
-    return (1 / 12 - (1 / 360 - (1 / 1260 - step / 1680) * step) * step) * inverse
 
 
 def log_rising(a: ArrayLike, steps: ArrayLike) -> Floats:
@@ -24,7 +17,7 @@ def log_rising(a: ArrayLike, steps: ArrayLike) -> Floats:
     large = np.maximum(a, _STIRLING)
     end = large + steps
     result = (large - 0.5) * np.log1p(steps / large) + steps * (np.log(end) - 1)
-    result = np.array(result + (_correction(end) - _correction(large)))
+    result = np.array(result + (stirling_remainder(end) - stirling_remainder(large)))
     a, steps = np.broadcast_arrays(a, steps)
     small = a < _STIRLING
     result[small] = special.gammaln(a[small] + steps[small]) - special.gammaln(a[small])
@@ -42,7 +35,6 @@ def log_beta_survival(a: Floats, b: Floats, demands: float) -> Floats:
     b = b + _STIRLING
     main = (b - 0.5) * step(b) - demands * np.log1p(a / (b + demands))
     main -= a * np.log1p(demands / (b + a))
-    rest = (_correction(b + a) - _correction(b)) - (
-        _correction(b + a + demands) - _correction(b + demands)
-    )
+    rest = stirling_remainder(b + a) - stirling_remainder(b)
+    rest -= stirling_remainder(b + a + demands) - stirling_remainder(b + demands)
     return floats(np.minimum(main + rest - skipped, 0))

@@ -1,7 +1,7 @@
 """Rates and probabilities on the whole real line.
 
-Distributions are held on the *line*: u = log(rate), or u = logit(probability). There a rate of
-1e-1000 and a probability of 1 - 1e-20 are ordinary numbers. Both kinds have a *hazard* H, the
+Distributions are held on the unconstrained scale: u = log(rate), or u = logit(probability). There
+a rate of 1e-1000 and a probability of 1 - 1e-20 are ordinary numbers. Both have a hazard H, the
 rate itself or -log(1 - probability), so that reliability over t is exp(-t H) for either.
 """
 

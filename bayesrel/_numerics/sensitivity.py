@@ -55,7 +55,7 @@ def coarse_grid(posterior: Distribution) -> tuple[Floats, Floats]:
 
 
 def from_rates(scale: Scale, scores: Floats, u: Floats, moved: Floats) -> float | None:
-    """The measure, from D at points across the range."""
+    """Give the sensitivity from D, which is `moved`, at points `u` with these normal scores."""
     # Only differences matter, so take them where floats are finest, in units of the largest.
     logs = scale.log_value(-u if scale is not RATE and np.median(u) > 0 else u)
     x = np.expm1(logs - logs.max())
@@ -69,7 +69,7 @@ def from_rates(scale: Scale, scores: Floats, u: Floats, moved: Floats) -> float 
 
 
 def of_points(scale: Scale, log_weights: Floats, u: Floats, log_factor: Floats) -> float | None:
-    """The measure from weighted points: the quantity at each, and the log of what is raised."""
+    """Give the sensitivity from the quantity and the log of what is raised, at weighted points."""
     order, levels = np.argsort(u), special.ndtr(COARSE_SCORES)
     weights, raised = np.exp(log_weights[order]), log_factor[order]
     places = np.cumsum(weights) - weights / 2

@@ -8,25 +8,37 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesrel._numerics.logs import Floats, floats, normal_scores
-from bayesrel._numerics.trapezoid import Grid, soft_clip
+from bayesrel._numerics.trapezoid import SinhGrid, soft_clip
 
 _REFINEMENT = 32
+_DEGREE = 7
+
+
+def _interpolated(values: Floats, at: Floats) -> Floats:
+    """Values at nodes 0, 1, ... by Newton's forward differences over the nodes nearest each point.
+
+    SciPy's splines would serve, but importing them takes longer than a whole exact fit.
+    """
+    degree = min(_DEGREE, len(values) - 1)
+    first = np.clip(at.astype(int) - degree // 2, 0, len(values) - 1 - degree)
+    total = np.zeros(len(at))
+    for k in range(degree, -1, -1):
+        total = np.diff(values, k)[first] + total * (at - first - k) / (k + 1)
+    return total
 
 
 def refined(log_density: Floats, floor: float) -> tuple[Floats, Floats]:
     """Fractional node numbers, far closer together, and the normalised weight of each.
 
-    Nodes more than `floor` below the peak are left out, since a spline through a cliff would ring.
+    Nodes more than `floor` below the peak are left out, since a curve through a cliff would ring.
     """
-    from scipy.interpolate import make_interp_spline
-
     logs = log_density - log_density.max()
     alive = np.flatnonzero(logs > -floor)
     first = max(min(alive[0], alive[-1] - 2), 0)
     index = np.arange(first, max(alive[-1], first + 2) + 1)
-    spline = make_interp_spline(index, np.maximum(logs[index], -floor), k=min(5, len(index) - 1))
     dense = np.linspace(index[0], index[-1], _REFINEMENT * (len(index) - 1) + 1)
-    return dense, floats(special.softmax(spline(dense)))
+    between = _interpolated(np.maximum(logs[index], -floor), dense - first)
+    return dense, floats(special.softmax(between))
 
 
 def ranked(log_weights: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -92,7 +104,7 @@ class Tabulated:
         return self.at_scores(special.ndtri(probability) * (-1 if upper else 1))
 
 
-def of_row(grid: Grid, row: int, bounds: tuple[float, float]) -> Tabulated:
+def of_row(grid: SinhGrid, row: int, bounds: tuple[float, float]) -> Tabulated:
     def position(index: Floats) -> Floats:
         t = np.interp(index, np.arange(grid.t.shape[1]), grid.t[row])
         return soft_clip(grid.centre[row] + grid.width[row] * np.sinh(t), bounds)[0]

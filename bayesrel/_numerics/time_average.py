@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.quadrature import clenshaw_curtis
+from bayesrel._numerics.quadrature import COARSE_WEIGHTS, NODES, WEIGHTS
 
 #: From times to values that are not negative, in the shape (curves, times).
 type Curves = Callable[[Floats], Floats]
 
-_NODES, _WEIGHTS = clenshaw_curtis(16)
-_COARSE_WEIGHTS = clenshaw_curtis(8)[1]
 #: A panel's end nodes lie this share of their time inside it, on its own side of a jump.
 _INSIDE = 1e-13
 _ROUNDS, _MOST_KEPT = 40, 200
@@ -29,7 +27,7 @@ class Rule:
 
 
 def adapted(curves: Curves, edges: Floats, tolerance: float, most: int) -> tuple[Rule, Floats]:
-    """Clenshaw-Curtis panels between the edges, halved until they agree, and the values there.
+    """Halve Clenshaw-Curtis panels until they agree, and give the rule and the curves at it.
 
     Halving stops at about `most` times. The ends of a panel are nodes, so a brief transient after
     a jump is seen however long the panel is.
@@ -39,19 +37,19 @@ def adapted(curves: Curves, edges: Floats, tolerance: float, most: int) -> tuple
     total, error, count = floats(0.0), floats(0.0), 0
     for turn in range(_ROUNDS):
         margins, shares = np.minimum(_INSIDE * ends, (ends - starts) / 4), (ends - starts) / span
-        times = (starts + margins)[:, None] + (ends - starts - 2 * margins)[:, None] * _NODES
+        times = (starts + margins)[:, None] + (ends - starts - 2 * margins)[:, None] * NODES
         values = curves(times.ravel()).reshape(-1, *times.shape)
-        parts = values @ _WEIGHTS * shares
-        errors = np.abs(parts - values[..., ::2] @ _COARSE_WEIGHTS * shares)
+        parts = values @ WEIGHTS * shares
+        errors = np.abs(parts - values[..., ::2] @ COARSE_WEIGHTS * shares)
         whole = np.maximum(total + parts.sum(axis=1), 1e-300)
         # A panel that holds an unforeseen jump is done once it is too narrow to matter.
         allowed = tolerance * whole[:, None] * np.maximum(shares, 1e-3 / len(edges))
         is_done = (errors <= allowed).all(axis=0)
-        if turn == _ROUNDS - 1 or count + (2 - is_done).sum() * len(_NODES) > most:
+        if turn == _ROUNDS - 1 or count + (2 - is_done).sum() * len(NODES) > most:
             is_done[:] = True
-        kept.append((times[is_done], shares[is_done, None] * _WEIGHTS, values[:, is_done]))
+        kept.append((times[is_done], shares[is_done, None] * WEIGHTS, values[:, is_done]))
         total, error = total + parts[:, is_done].sum(axis=1), error + errors[:, is_done].sum(axis=1)
-        count += int(is_done.sum()) * len(_NODES)
+        count += int(is_done.sum()) * len(NODES)
         starts, ends = starts[~is_done], ends[~is_done]
         if not len(starts):
             break
@@ -64,7 +62,7 @@ def adapted(curves: Curves, edges: Floats, tolerance: float, most: int) -> tuple
 
 
 def reduced(rule: Rule, values: Floats, tolerance: float) -> Rule:
-    """A rule on a few of the times that gives these curves the same averages.
+    """Find a rule on a few of the times that gives these curves the same averages.
 
     This is empirical quadrature: times are chosen greedily, and weighted by non-negative least
     squares. Every fourth curve is left out of that, to measure the error on curves like it.

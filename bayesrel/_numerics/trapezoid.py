@@ -15,20 +15,20 @@ from scipy import special
 from bayesrel._numerics.logs import Floats, floats
 
 #: Takes points, in one row for each integral that is asked about, and those integrals' indices.
-type Rows = Callable[[Floats, np.ndarray], Floats]
+type RowFunction = Callable[[Floats, np.ndarray], Floats]
 
 #: Integrands are followed until they have fallen by this many e-folds.
 DEPTH = 42.0
 TOLERANCE = 1e-6
 _ROUNDING = 1e-4
-MAX_NODES = 1025
+_FIRST_NODES, MAX_NODES = 33, 1025
 #: Nodes are evenly spaced to about this many widths from the peak, and spread out beyond.
 _CORE = 4.0
 LIMITS = (-1e9, 600.0)
 
 
 def soft_clip(y: Floats, bounds: tuple[float, float]) -> tuple[Floats, Floats]:
-    """A smooth map onto the span between the bounds that leaves its middle alone, and log slope."""
+    """Map smoothly into the bounds, leaving the middle alone, and give the log slope too."""
     lower, upper = bounds
     if lower == upper:
         return np.full(np.shape(y), lower), np.zeros(np.shape(y))
@@ -52,8 +52,8 @@ def stagger(t: Floats, salt: int = 1) -> Floats:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """For each integral, nodes evenly spaced in t, where y = centre + width * sinh(t)."""
+class SinhGrid:
+    """Nodes of shape (integrals, n), evenly spaced in t, where y = centre + width * sinh(t)."""
 
     centre: Floats
     width: Floats
@@ -64,7 +64,7 @@ class Grid:
     closed: np.ndarray
 
     @classmethod
-    def single(cls, function: Rows, points: Floats) -> "Grid":
+    def single(cls, function: RowFunction, points: Floats) -> "SinhGrid":
         """Make the grid of a fixed variable, which is one node with all the weight."""
         logs = function(points[:, None], np.arange(len(points)))
         return cls(points, np.ones(len(points)), np.zeros(logs.shape), logs, points == points)
@@ -86,32 +86,36 @@ class Grid:
         with np.errstate(divide="ignore", over="ignore"):
             return floats(peaks[:, 0] + np.log(np.exp(logs - peaks).sum(axis=1)))
 
-    def thinned(self, stride: int) -> "Grid":
+    def thinned(self, stride: int) -> "SinhGrid":
         return replace(self, t=self.t[:, ::stride], logs=self.logs[:, ::stride])
 
-    def take(self, rows: np.ndarray) -> "Grid":
-        return Grid(*(x[rows] for x in (self.centre, self.width, self.t, self.logs, self.closed)))
+    def take(self, rows: np.ndarray) -> "SinhGrid":
+        return SinhGrid(
+            *(x[rows] for x in (self.centre, self.width, self.t, self.logs, self.closed))
+        )
 
     def errors(self) -> Floats:
         return np.minimum(np.abs(self.log_totals - self.thinned(2).log_totals), 1)
 
     def widened(self, nodes: int, margin: float = 0.7) -> tuple[Floats, Floats]:
-        """Staggered points that reach twice as far, as moments need, and their log weights."""
+        """Give staggered points that reach twice as far, as moments need, and their log weights."""
         if self.t.shape[1] == 1:
             return self.points(), np.zeros(self.t.shape)
         ends = self.t[:, 0] - margin, self.t[:, -1] + margin
         t = stagger(np.linspace(*ends, max(nodes, self.t.shape[1]), axis=1), 1 + (not margin))
         return self.points(t), np.log(self.width[:, None] * np.cosh(t) * (t[:, 1:2] - t[:, :1]))
 
-    def _evaluated(self, function: Rows, t: Floats) -> Floats:
+    def _evaluated(self, function: RowFunction, t: Floats) -> Floats:
         slopes = np.log(self.width[:, None] * np.cosh(t))
         return floats(function(self.points(t), np.arange(len(t))) + slopes)
 
-    def spanning(self, function: Rows, first: Floats, last: Floats, nodes: int) -> "Grid":
+    def spanning(
+        self, function: RowFunction, first: Floats, last: Floats, nodes: int
+    ) -> "SinhGrid":
         t = np.linspace(first, last, nodes, axis=1)
         return replace(self, t=t, logs=self._evaluated(function, t))
 
-    def doubled(self, function: Rows) -> "Grid":
+    def doubled(self, function: RowFunction) -> "SinhGrid":
         count = self.t.shape[1]
         t = np.linspace(self.t[:, 0], self.t[:, -1], 2 * count - 1, axis=1)
         logs = np.empty(t.shape)
@@ -119,8 +123,8 @@ class Grid:
         return replace(self, t=t, logs=logs)
 
 
-def _peaks(function: Rows, start: Floats, step: float) -> tuple[Floats, Floats, Floats]:
-    """Near each peak: the point, a step over which the function falls a little, and its height."""
+def _peaks(function: RowFunction, start: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    """Find a point near each peak, a step over which it falls a little, and its height."""
     centre, steps = start.copy(), np.full(len(start), step)
     rows = np.arange(len(start))
     height = function(centre[:, None], rows)[:, 0]
@@ -141,7 +145,9 @@ def _peaks(function: Rows, start: Floats, step: float) -> tuple[Floats, Floats, 
     return centre, steps, height
 
 
-def _reach(function: Rows, centre: Floats, step: Floats, height: Floats, side: int) -> Floats:
+def _reach(
+    function: RowFunction, centre: Floats, step: Floats, height: Floats, side: int
+) -> Floats:
     """Find where each function has died away on one side, or else give the limit."""
     distance, rows = 9 * step, np.arange(len(centre))
     ends = centre.copy()
@@ -155,13 +161,13 @@ def _reach(function: Rows, centre: Floats, step: Floats, height: Floats, side: i
     return ends
 
 
-def first_grid(function: Rows, start: Floats, step: float, nodes: int = 33) -> Grid:
-    """Nodes that span each integrand, whose peak and extent are found from a rough start."""
-    centre, steps, height = _peaks(function, start, step)
+def first_grid(function: RowFunction, start: Floats, step: float) -> SinhGrid:
+    """Place nodes that span each integrand, whose peak and extent are found from a rough start."""
+    (centre, steps, height), nodes = _peaks(function, start, step), _FIRST_NODES
     low, high = (_reach(function, centre, steps, height, side) for side in (-1, 1))
     width = _CORE * steps
     first, last = np.arcsinh((low - centre) / width), np.arcsinh((high - centre) / width)
-    grid = Grid(
+    grid = SinhGrid(
         centre, width, centre[:, None], height[:, None], (low > LIMITS[0]) & (high < LIMITS[1])
     )
     grid = grid.spanning(function, first, last, nodes)
@@ -175,7 +181,7 @@ def first_grid(function: Rows, start: Floats, step: float, nodes: int = 33) -> G
     return grid
 
 
-def _errors(grid: Grid, log_largest: float) -> Floats:
+def _errors(grid: SinhGrid, log_largest: float) -> Floats:
     """Integrals far below the largest matter less, and are held to less."""
     return floats(grid.errors() * np.exp((grid.log_totals - log_largest) / 2))
 
@@ -185,8 +191,8 @@ def _can_improve(error: Any, before: Any) -> np.ndarray:
     return np.asarray((error > TOLERANCE) & ~((before / 4 < error) & (error < _ROUNDING)))
 
 
-def integrate_rows(function: Rows, start: Floats, step: float) -> Grid:
-    """Grids of one size, refined until every integral is accurate."""
+def integrate_rows(function: RowFunction, start: Floats, step: float) -> SinhGrid:
+    """Refine grids of one size until every integral is accurate."""
     grid, before = first_grid(function, start, step), math.inf
     while grid.t.shape[1] < MAX_NODES:
         if not _can_improve(error := _errors(grid, grid.log_totals.max()).max(), before):
@@ -195,8 +201,8 @@ def integrate_rows(function: Rows, start: Floats, step: float) -> Grid:
     return grid
 
 
-def log_integrals(function: Rows, start: Floats, step: float) -> Floats:
-    """The same integrals without their nodes, so that each is refined only as far as it needs."""
+def log_integrals(function: RowFunction, start: Floats, step: float) -> Floats:
+    """Give the log integrals alone, so that each is refined only as far as it needs."""
     grid, rows = first_grid(function, start, step), np.arange(len(start))
     totals, before = grid.log_totals, np.full(len(start), math.inf)
     while grid.t.shape[1] < MAX_NODES:

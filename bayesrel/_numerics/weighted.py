@@ -8,6 +8,7 @@ from scipy import special
 
 from bayesrel._numerics.averaged import AveragedPoints
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import thin_tail_bound
 from bayesrel._numerics.scales import Scale
 from bayesrel._numerics.tabulated import Tabulated, ranked
 
@@ -37,15 +38,15 @@ class WeightedPoints(AveragedPoints):
         moments: Callable[[], tuple[float, float]],
     ) -> None:
         super().__init__(scale, *pooled(log_weights, points), moments)
-        self._table = Tabulated.of_points(log_weights, points)
+        self.table = Tabulated.of_points(log_weights, points)
 
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         # A point that rounding has put just past the last one is not an impossible one.
-        inside = np.clip(floats(u), *self._table.points[[0, -1]])
-        return self._table.tails(np.where(np.isclose(u, inside, 1e-12, 1e-12), inside, u))
+        inside = np.clip(floats(u), *self.table.points[[0, -1]])
+        return self.table.tails(np.where(np.isclose(u, inside, 1e-12, 1e-12), inside, u))
 
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
-        return self._table.quantile(probability, upper)
+        return self.table.quantile(probability, upper)
 
 
 class RandomPoints(WeightedPoints):
@@ -59,4 +60,12 @@ class RandomPoints(WeightedPoints):
         moments: Callable[[], tuple[float, float]],
     ) -> None:
         super().__init__(scale, log_weights, points, moments)
-        self._table = self._table.smoothed()
+        self.table, self._sample = self.table.smoothed(), (log_weights, points)
+
+    def greatest_tail(self, u: float, above: bool) -> float:
+        """Give the probability above or below u or, where few points lie there, a bound on it."""
+        log_weights, points = self._sample
+        inwards = -points if above else points
+        weights = special.softmax(log_weights)[inwards.argsort()]
+        bound = thin_tail_bound(weights, int((inwards <= (-u if above else u)).sum()))
+        return max(float(self.tails(u)[above]), min(bound or 0, 1))

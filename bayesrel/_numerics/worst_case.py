@@ -44,7 +44,7 @@ class PriorSet:
 
 @dataclass(frozen=True)
 class PosteriorSet:
-    """A set of priors after the data. Points are held as hazards, in which all is concave."""
+    """A set of priors after the data. Points are held as hazards, which makes it concave."""
 
     priors: PriorSet
     failures: float

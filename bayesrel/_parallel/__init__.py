@@ -1,1 +1,1 @@
-"""Worker processes, interrupts and progress."""
+"""Worker processes and threads, interrupts and progress."""

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
+from bayesrel._models.lifetime.alternatives import LifeFamily
 from bayesrel._models.lifetime.data import Lives
 from bayesrel._models.lifetime.law import log_failing
-from bayesrel._models.lifetime.rivals import LifeFamily
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.trapezoid import soft_clip, stagger
 from bayesrel._planning.result import PlanResult
@@ -28,7 +28,7 @@ _MORE_FAILURES, _MULTIPLES = 2, (0.5, 1, 1.5, 2, 3)
 def life_claim(
     family: LifeFamily, mission: Any, target: Any, confidence: Any, reliability: Any
 ) -> tuple[Claim, float]:
-    """The claim and its mission. A reliability with a confidence is a target of one minus it."""
+    """Give the claim and its mission. A reliability with a confidence is a target of 1 minus it."""
     if reliability is not None and confidence is not None and target is None:
         target, reliability = float(f"{1 - checked_level(reliability, 'reliability'):.15g}"), None
     questions = family.questions(mission, target, DEFAULT_LEVEL, confidence, reliability)
@@ -63,19 +63,19 @@ class _Test:
         self._hazards = cache(self._log_hazards)
 
     def table(self, units: float, failures: int, time: float) -> Lives:
-        """Failures are found at the end of the test."""
+        """Make the data of a test whose failures are found at its end."""
         rows = {"lower": [0, time], "upper": [time, None], "count": [failures, units - failures]}
         return self.family.from_table(self.family.read(rows))
 
     def _log_hazards(self, time: float) -> tuple[Floats, Floats]:
-        """Over the test and over the mission. The default prior is stated at the test's end."""
+        """Give the log cumulative hazards over the test and the mission, on the grid."""
         law = self.family.parametric_law(self.table(1, 0, time))
         tested = law.log_cumulative_hazard(self._p, math.log(time))
         return tested, law.log_hazard_over(self._p, self.family.asks.age, self.mission)
 
     @np.errstate(all="ignore")
     def shortfall(self, units: int, failures: int, time: float) -> float:
-        """How far the claim is from holding after such a test: at most 0 if it holds."""
+        """Give the claim's risk after such a test, less its allowance: at most 0 if it holds."""
         tested, met = self._hazards(time)
         logs = self._log_prior + (failures and failures * log_failing(tested))
         logs = logs - (units > failures and (units - failures) * np.exp(tested))
@@ -114,20 +114,15 @@ class _Test:
             units = self.least_units(failures, time)
         else:
             time = self.least_time(failures, int(units))
-        is_possible = units * time < math.inf
-        return {
-            "failures": failures,
-            "units": int(units) if units < math.inf else units,
-            "time": time,
-            "total": units * time,
-            "pass_probability": self.pass_probability(int(units), failures, time)
-            if is_possible
-            else None,
-        }
+        total, passing = units * time, None
+        if total < math.inf:
+            passing = self.pass_probability(int(units), failures, time)
+        own = {"failures": failures, "units": int(units) if units < math.inf else units}
+        return {**own, "time": time, "total": total, "pass_probability": passing}
 
 
 def _least(holds: Callable[[float], bool], low: float, high: float, is_whole: bool) -> float:
-    """By bisection of the log: to the unit, or to a part in 100,000."""
+    """Find the least value that `holds`, by bisection: to the unit, or to a part in 100,000."""
     if holds(low):
         return low
     # A test that is far too long would leave the grid, so the end is found by steps.
@@ -145,7 +140,7 @@ def _least(holds: Callable[[float], bool], low: float, high: float, is_whole: bo
 def plan_life(
     family: LifeFamily, claim: Claim, mission: float, failures: Any, units: Any, time: Any
 ) -> PlanResult:
-    if family.covariates or family.asks.modes or len(family.rivals()) > 1:
+    if family.covariates or family.asks.modes or len(family.alternatives()) > 1:
         raise InputError("model: a plan takes one distribution, without modes or covariates.")
     if units is not None and time is not None:
         raise InputError("units: the plan finds either them or the time. Give one of the two.")

@@ -1,6 +1,7 @@
-"""The least exposure at which a claim holds. More success never weakens a claim, so it is one."""
+"""The least exposure at which a claim holds. More success never weakens one, so bisection works."""
 
 import math
+from bisect import bisect_left
 from functools import cache
 
 from bayesrel._errors import InputError
@@ -82,9 +83,7 @@ def _search(family: CountFamily, claim: Claim, failures: float) -> float:
         failing, enough, stride = max(failing - stride, int(least) - 1), failing, 2 * stride
     while not holds(enough):
         failing, enough, stride = enough, min(enough + stride, math.ceil(high)), 2 * stride
-    while failing < (middle := (failing + enough) // 2):
-        failing, enough = (failing, middle) if holds(middle) else (middle, enough)
-    return enough
+    return bisect_left(range(enough), True, failing + 1, key=holds)
 
 
 def _check_reachable(family: CountFamily, claim: Claim, failures: float, exposure: float) -> None:

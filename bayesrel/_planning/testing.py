@@ -8,8 +8,8 @@ from bayesrel._fit.targets import target_warnings
 from bayesrel._models.counts.data import Counts, exposure_name
 from bayesrel._models.counts.family import CountFamily
 from bayesrel._models.demand import FailureOnDemand
+from bayesrel._models.lifetime.alternatives import LifeFamily
 from bayesrel._models.lifetime.model import Lifetime
-from bayesrel._models.lifetime.rivals import LifeFamily
 from bayesrel._models.rate import FailureRate
 from bayesrel._numerics.logs import floats
 from bayesrel._numerics.scales import RATE

@@ -4,16 +4,14 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.incomplete import count_tail_given
+from bayesrel._numerics.averaged import AveragedPoints
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE, Scale
 
 
 def moments_of_draws(draws: Floats) -> tuple[float, float]:
-    """The mean and standard deviation, each NaN if the tails are so heavy that it may not exist.
+    """Give the mean and standard deviation, each NaN if the tails are too heavy to trust it.
 
     With Pareto tail index k, moments below order 1 / k exist. The limits are lower than 1 and 1/2
     because k is estimated, and averages converge too slowly to use near them.
@@ -33,10 +31,12 @@ def moments_of_draws(draws: Floats) -> tuple[float, float]:
     return mean if index < 0.7 else math.nan, sd if index < 0.4 else math.nan
 
 
-class DrawnDistribution(Distribution):
-    def __init__(self, scale: Scale, points: Floats) -> None:
-        self.scale = scale
-        self._points = np.sort(points, axis=None)
+class DrawnDistribution(AveragedPoints):
+    """A rate or probability, from its draws on the unconstrained scale."""
+
+    def __init__(self, scale: Scale, draws: Floats) -> None:
+        log_weights = np.full(draws.size, -math.log(draws.size))
+        super().__init__(scale, log_weights, draws.ravel(), self._moments_of_values)
 
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         at_most, size = np.searchsorted(self._points, floats(u), side="right"), self._points.size
@@ -46,40 +46,25 @@ class DrawnDistribution(Distribution):
         level = 1 - floats(probability) if upper else floats(probability)
         return floats(np.quantile(self._points, level))
 
-    def moments(self) -> tuple[float, float]:
+    def _moments_of_values(self) -> tuple[float, float]:
         values = self.scale.value(self._points)
         if self.scale is RATE:
             return moments_of_draws(values)
         return float(values.mean()), float(values.std(ddof=1))
-
-    @np.errstate(over="ignore")
-    def _log_survival(self, mission: float) -> Floats:
-        return -mission * self.scale.hazard(self._points)
-
-    def log_reliability(self, mission: float) -> float:
-        logs = self._log_survival(mission)
-        failing = float(-np.expm1(logs).mean())
-        return math.log1p(-failing) if failing < 0.5 else special.logsumexp(logs, b=1 / logs.size)
 
     def reliability_sd(self, mission: float) -> float:
         logs = self._log_survival(mission)
         return float((np.expm1(logs) if np.median(logs) > -1 else np.exp(logs)).std(ddof=1))
 
     def draws_beyond(self, u: float) -> float:
-        """How many draws lie on the rarer side of a point."""
+        """Count the draws that lie on the rarer side of a point."""
         return float(min(self.tails(u))) * self._points.size
 
     def draws_behind_reliability(self, mission: float) -> float:
-        """How many equally weighted draws the mean reliability is worth (Kish's formula)."""
+        """Give the effective number of draws behind the mean reliability, by Kish's formula."""
         logs = self._log_survival(mission)
         weights = np.exp(logs - logs.max())
         return float(weights.sum() ** 2 / (weights**2).sum())
 
     def mean_reciprocal(self) -> float:
         return moments_of_draws(self.scale.value(-self._points))[0]
-
-    def count_probability(self, count: float, mission: float) -> float:
-        return float(np.exp(self.scale.log_likelihood(count, mission, self._points)).mean())
-
-    def count_tail(self, count: float, mission: float, above: bool) -> float:
-        return float(count_tail_given(self.scale, count, mission, self._points, above).mean())

@@ -50,7 +50,7 @@ class Joint:
         return order.ravel() % size, edges
 
     def index_at(self, z: Floats) -> np.ndarray:
-        """The point that each row of scores picks, where `z` has a column for each quantity.
+        """Give the point that each row of `z`, with the shape (rows, quantities), picks.
 
         This is Rosenblatt's transformation for weighted points. Independent standard normal scores
         pick each point with exactly its weight, and nearby scores pick nearby points.
@@ -63,7 +63,7 @@ class Joint:
 
 
 def wide_scores(size: int) -> tuple[Floats, Floats]:
-    """Even points of shape (n, size) for standard normal scores, far out too, and log weights."""
+    """Give widened Sobol points (n, size), and the log weights that make them standard normal."""
     from scipy.stats import qmc
 
     z = 1.5 * special.ndtri(qmc.Sobol(size, rng=0).random_base2(17) + 2.0**-31)
@@ -71,7 +71,7 @@ def wide_scores(size: int) -> tuple[Floats, Floats]:
 
 
 def evened(points: Points, count: int, rng: np.random.Generator) -> Points:
-    """So many points with more even weights, at each of which a latent variable can be drawn."""
+    """Resample by the weights' square roots, so that a latent variable can be drawn at each."""
     half = points.log_weights / 2
     taken = Points.of({"index": floats(np.arange(points.size))}, half).resampled(count, rng)
     index = taken["index"].astype(int)

@@ -30,7 +30,7 @@ class Marginal(Quantity):
         return self._table.tails(self._link.to_unconstrained(x))[above]
 
     def tails_of_draws(self, u: Floats) -> tuple[Floats, Floats]:
-        """The probability below and above each draw, which is on the unconstrained scale.
+        """Give the probability below and above each draw, which is on the unconstrained scale.
 
         A draw that rounding has put on a bound is not an impossible one.
         """

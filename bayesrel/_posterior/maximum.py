@@ -1,7 +1,7 @@
-"""The maximum-likelihood estimate of a model's parameters."""
+"""Maximum likelihood: a strict maximum with its standard errors, or else the supremum."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,10 @@ def maximum_likelihood(
     start: Mapping[str, float],
     cost: int = 1,
 ) -> Maximum | None:
-    """None if there is no one maximum. Equal bounds fix a parameter; others are ignored."""
+    """Find a strict maximum by Newton's method, or give None if there is none.
+
+    Equal bounds fix a parameter, and other bounds are ignored.
+    """
     held = {k: ends if ends[0] == ends[1] else (-math.inf, math.inf) for k, ends in bounds.items()}
     target = Target(log_likelihood, held, {})
 
@@ -39,3 +42,27 @@ def maximum_likelihood(
         return None
     errors = dict(zip(target.free, np.linalg.norm(found.factor, axis=1).tolist(), strict=True))
     return Maximum(target.values_at(list(found.point[:, None]))[0], errors)
+
+
+@np.errstate(all="ignore")
+def supremum(
+    log_likelihood: Callable[..., Floats], starts: Sequence[Floats]
+) -> tuple[float, list[float]]:
+    """Give the greatest log-likelihood and its place, by the Nelder-Mead method.
+
+    It serves where the maximum may be too shallow for `maximum_likelihood`, or lie at an edge.
+    The function takes an array for each variable, as `starts` has. Those broadcast to a grid,
+    from whose highest point the search begins.
+    """
+    from scipy.optimize import minimize
+
+    def loss(point: Floats) -> float:
+        height = log_likelihood(*point[:, None]).item()
+        return -height if height < math.inf else math.inf
+
+    grid = floats(np.broadcast_arrays(*starts)).reshape(len(starts), -1)
+    start = grid[:, np.nanargmax(log_likelihood(*grid))]
+    simplex = start + 0.2 * np.eye(len(start) + 1, len(start), -1)
+    options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-6}
+    found = minimize(loss, start, method="Nelder-Mead", options=options)
+    return -float(found.fun), found.x.tolist()

@@ -57,7 +57,7 @@ class Parameter:
 class Derived:
     """A quantity that follows from the parameters, on the unconstrained scale of its link.
 
-    Each route has its own statement of it, so that the check covers the printed figure.
+    `exact` states it in NumPy and `stated` in PyTensor, so that the check covers what is printed.
     """
 
     name: str
@@ -164,11 +164,11 @@ class ParameterPrior:
         return self.resolved.density != "flat" and not isinstance(self.distribution, ImproperGamma)
 
     def log_density(self, u: Floats) -> Floats:
-        """The log density of the unconstrained variable; 0 if the parameter is fixed."""
+        """Give the log density of the unconstrained variable; 0 if the parameter is fixed."""
         return self.distribution.log_density(u) if self.is_free else np.zeros(np.shape(u))
 
     def log_density_of_value(self, u: Floats) -> Floats:
-        """The log density of the parameter itself, which power scaling needs."""
+        """Give the log density of the parameter itself, which power scaling needs."""
         u = np.clip(u, *self.distribution.bounds)
         if isinstance(self.resolved, RealPrior) or not self.is_free:
             return self.log_density(u)
@@ -197,7 +197,7 @@ class Priors:
         return {x.parameter.variable: x.distribution.bounds for x in self}
 
     def reported(self) -> list[Derived]:
-        """The parameters that results give, in the form of any other quantity."""
+        """List the parameters that results report, in the form of any other quantity."""
         return [
             Derived(x.name, x.label or x.name, x.link, *[itemgetter(x.variable)] * 2)
             for x in (prior.parameter for prior in self)
@@ -205,7 +205,7 @@ class Priors:
         ]
 
     def subjects(self, values: Values) -> Values:
-        """What the priors are about, by a change of variables whose Jacobian is 1."""
+        """Change to the variables that the priors are stated for. The Jacobian must be 1."""
         return values
 
     def from_subjects(self, subjects: Values) -> Values:
@@ -220,7 +220,7 @@ class Priors:
         return floats(sum(x.log_density_of_value(subjects[x.parameter.variable]) for x in self))
 
     def at_levels(self, *levels: ArrayLike) -> Values:
-        """The parameters when each prior is at its own quantile level."""
+        """Give the parameters when each prior is at its own quantile level."""
         pairs = zip(self, levels, strict=True)
         return self.from_subjects(
             {x.parameter.variable: x.distribution.quantile(p) for x, p in pairs}

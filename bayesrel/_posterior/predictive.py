@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesrel._errors import InputError
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.scales import RATE
 from bayesrel._posterior.quantity import Quantity, Source, elementwise
 
@@ -90,8 +92,12 @@ class FailureCount(Quantity):
         point = self._posterior.quantile(probability, upper)
         return float(np.floor(self._mission * self._posterior.scale.value(point)))
 
+    @cached_property
+    def _guesses(self) -> Callable[[float, bool], float]:
+        return Memo(self._rough_quantile)
+
     def _search(self, below: float, above: float) -> float:
-        """The least count with `below` at or under it, by doubling steps and then bisection."""
+        """Find the least count with `below` at or under it, by doubling steps and bisection."""
         if below == 0 or above == 0:
             return 0.0 if below == 0 else self._most
 
@@ -101,7 +107,7 @@ class FailureCount(Quantity):
                 return self._one_tail(count, above=False) >= below * (1 - 1e-13)
             return self._one_tail(count, above=True) <= above * (1 + 1e-13)
 
-        guess = _within_limit(self._rough_quantile(min(below, above), upper=above < below))
+        guess = _within_limit(self._guesses(min(below, above), above < below))
         low, high, step = guess - 1, guess, math.isqrt(int(guess)) + 1
         while reaches(low):
             low, high, step = max(low - step, -1), low, 2 * step
@@ -113,5 +119,5 @@ class FailureCount(Quantity):
 
 
 def has_interval(count: FailureCount, level: float) -> bool:
-    """Whether the interval lies within the limit, with room for the search to overshoot."""
-    return count._rough_quantile((1 - level) / 2, upper=True) < 0.99 * MAX_PREDICTED  # noqa: SLF001
+    """Say whether the interval lies within the limit, with room for the search to overshoot."""
+    return count._guesses((1 - level) / 2, True) < 0.99 * MAX_PREDICTED  # noqa: SLF001

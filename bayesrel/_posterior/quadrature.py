@@ -13,7 +13,7 @@ from bayesrel._numerics.links import LOG, Link
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.nested import Density, Nested, nodes, searches
 from bayesrel._numerics.tabulated import Tabulated, of_row
-from bayesrel._numerics.trapezoid import DEPTH, Grid
+from bayesrel._numerics.trapezoid import DEPTH, SinhGrid
 from bayesrel._posterior.marginal import Marginal
 from bayesrel._posterior.posterior import Points, Posterior
 from bayesrel._posterior.quantity import Certain, Quantity
@@ -45,7 +45,7 @@ class Quadrature(Posterior):
         self._refinement_error = 0.0
 
     @cached_property
-    def _rows(self) -> Grid:
+    def _rows(self) -> SinhGrid:
         """The inner grid at each outer node."""
         rows = self._main.rows(self._main.marginal.points()[0])
         while rows.t.size > 4 * _MOST_NODES and rows.t.shape[1] > 65:
@@ -75,7 +75,7 @@ class Quadrature(Posterior):
 
     @np.errstate(all="ignore")
     def plane(self, outer: int, inner: int, margin: float = 0) -> tuple[Floats, Floats, Floats]:
-        """The coordinates and log weights of a staggered grid, which broadcast to (outer, inner).
+        """Give a staggered grid's coordinates and log weights, which broadcast to (outer, inner).
 
         With a `margin`, it reaches further into the tails than the posterior itself needs.
         """
@@ -94,6 +94,10 @@ class Quadrature(Posterior):
     def scattered(self) -> Points:
         outer = int(np.clip(_SCATTERED_WORK / self.target.cost, 256, 2048)) + 1
         return self._points(*self.plane(*((outer, 129) if self._inner.step else (16 * outer, 1))))
+
+    @property
+    def scattered_error(self) -> float:
+        return self.error
 
     @property
     def log_evidence(self) -> float:
@@ -116,7 +120,7 @@ class Quadrature(Posterior):
         return max(self.error, float(np.abs(halved - levels).max()))
 
     def marginal(self, name: str) -> Tabulated:
-        """The distribution of a free parameter, on its unconstrained scale."""
+        """Give the distribution of a free parameter, on its unconstrained scale."""
         nested = (self._main, self._swapped)[self.target.free.index(name)]
         return of_row(nested.marginal, 0, self.target.bounds[name])
 
@@ -126,7 +130,7 @@ class Quadrature(Posterior):
         return Marginal(link, self.marginal(name), partial(self.moments, itemgetter(name), link))
 
     def orders(self, log_quantity: Function) -> int:
-        """How many of a positive quantity's first two moments exist."""
+        """Count how many of a positive quantity's first two moments exist."""
         centre = [self._outer.start, self._inner.start][: len(self.target.free)]
         return self.target.orders(log_quantity, centre)
 
@@ -142,7 +146,7 @@ class Quadrature(Posterior):
     def positive_moments(
         self, log_quantity: Function, log_sd: Function | None = None, orders: int | None = None
     ) -> tuple[float, float]:
-        """With `log_sd`, the two functions give the quantity's mean and sd at each point.
+        """Give the mean and sd. With `log_sd`, the functions give those conditional on a point.
 
         The nodes, or a wider grid, serve if the moments' integrands die away within them. Otherwise
         each moment is an integral of its own, infinite if its integrand never dies away.
@@ -178,9 +182,9 @@ class Quadrature(Posterior):
         return float(np.exp(first)), float(np.exp(second / 2)) * math.sqrt(excess)
 
     def quantiles(self, scores: Floats) -> tuple[Floats, Floats]:
-        """The outer coordinate at these normal scores and, in a row for each, the inner one."""
+        """Give the outer coordinate at n normal scores, and the inner at each pair: (n, n)."""
 
-        def along(grid: Grid, row: int) -> Floats:
+        def along(grid: SinhGrid, row: int) -> Floats:
             if grid.t.shape[1] == 1:
                 return np.full(len(scores), grid.centre[row])
             return of_row(grid, row, _OPEN).at_scores(scores)
@@ -190,7 +194,7 @@ class Quadrature(Posterior):
 
 
 def _is_resolved(logs: Floats) -> bool:
-    """Whether an integrand on the grid has died away at the edges, and half the nodes agree."""
+    """Say whether an integrand has died away at the grid's edges, and half the nodes agree."""
     shares = special.log_softmax(logs)
     edges = [shares[[0, -1]]] * (len(shares) > 1) + [shares[:, [0, -1]]] * (shares.shape[1] > 1)
     thinned = special.logsumexp(shares[::2, ::2]) + math.log(2) * len(edges)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayesrel._errors import InputError
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import tail_sums, thin_tail_bound
 from bayesrel._posterior.draws import moments_of_draws
 from bayesrel._questions.options import DEFAULT_LEVEL, checked_level
 from bayesrel._text import quoted
@@ -134,17 +135,17 @@ class Quantity(ABC):
 
 
 def tail_quantile(quantity: Quantity, probability: Floats, upper: bool) -> Floats:
-    """The value with this probability below it or, if `upper`, above it."""
+    """Give the value with this probability below it or, if `upper`, above it."""
     return quantity._quantile(probability, upper)  # noqa: SLF001
 
 
 def tail_probability(quantity: Quantity, x: Floats, above: bool) -> Floats:
-    """The probability of at most x or, if `above`, of more."""
+    """Give the probability of at most x or, if `above`, of more."""
     return quantity._tail(x, above)  # noqa: SLF001
 
 
 def summary_row(quantity: Quantity, level: float) -> dict[str, Any]:
-    """The mean, standard deviation, median, interval and source, under their JSON keys."""
+    """Give the mean, standard deviation, median, interval and source, under their JSON keys."""
     return quantity._row(level)  # noqa: SLF001
 
 
@@ -158,7 +159,7 @@ def mark_origin(quantity: Quantity, result: Any, name: str) -> None:
 
 
 def origin_of(quantity: Quantity) -> tuple[Any, str] | None:
-    """The result that it was taken from, and its name there."""
+    """Give the result that it was taken from, and its name there."""
     return quantity._origin  # noqa: SLF001
 
 
@@ -193,6 +194,10 @@ class RateOrProbability(Quantity):
     def _tail(self, x: Floats, above: bool) -> Floats:
         tail = self._posterior.tails(self._posterior.scale.to_unconstrained(x))[above]
         return np.where(x < 0, float(above), tail)
+
+    def tails_of_draws(self, u: Floats) -> tuple[Floats, Floats]:
+        """Give the probability below and above each draw, which is on the unconstrained scale."""
+        return self._posterior.tails(u)
 
 
 class Reliability(Quantity):
@@ -235,9 +240,14 @@ class WeightedQuantity(Quantity):
     def _sorted(self) -> tuple[Floats, Floats, Floats]:
         """The values in order, and the weight below and above each gap between them."""
         order = np.argsort(self._values)
-        weights = self._weights[order]
-        above = np.append(np.cumsum(weights[::-1])[::-1], 0)
-        return self._values[order], np.append(0, np.cumsum(weights)), above
+        return self._values[order], *tail_sums(self._weights[order])
+
+    def tail_bound(self, x: float) -> float | None:
+        """Bound the smaller tail at x if too few points lie in it, and otherwise give None."""
+        weights, at_most = self._weights[np.argsort(self._values)], int((self._values <= x).sum())
+        if self.cdf(x) < 0.5:
+            return thin_tail_bound(weights, at_most)
+        return thin_tail_bound(weights[::-1], len(weights) - at_most)
 
     @np.errstate(invalid="ignore", over="ignore")
     def _moments(self) -> tuple[float, float]:
@@ -285,5 +295,5 @@ class DrawnQuantity(Quantity):
 
 
 def distribution_of(quantity: Quantity) -> Distribution | None:
-    """The posterior of the one parameter that a quantity is, or is the reliability under."""
+    """Give the posterior of the one parameter that a quantity is, or is the reliability under."""
     return quantity._posterior if isinstance(quantity, RateOrProbability | Reliability) else None  # noqa: SLF001

@@ -6,6 +6,6 @@ from bayesrel._posterior.target import Target
 
 
 def solve(target: Target) -> Quadrature | Importance:
-    """The posterior: by quadrature for up to two free parameters, and else importance sampling."""
+    """Solve by quadrature for up to two free parameters, and otherwise by importance sampling."""
     fits_grid = len(target.free) < 2 or (len(target.free) == 2 and not target.is_costly)
     return Quadrature(target) if fits_grid else Importance(target)

@@ -10,7 +10,7 @@ from bayesrel.priors._resolve import ResolvedPrior
 def draw_from_prior(
     prior: ResolvedPrior, rng: np.random.Generator, size: tuple[int, ...] | None = None
 ) -> Floats:
-    """Points on the unconstrained scale, by inversion, which does not underflow for tiny shapes."""
+    """Draw on the unconstrained scale by inversion, which does not underflow for tiny shapes."""
     distribution = prior.distribution
     if distribution is None:
         raise InputError(

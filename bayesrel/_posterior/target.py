@@ -45,7 +45,7 @@ class Target:
         return tuple(name for name, (lower, upper) in self.bounds.items() if lower < upper)
 
     def values_at(self, coordinates: Sequence[Floats]) -> tuple[dict[str, Floats], Floats]:
-        """Every parameter at these coordinates, and the log Jacobian. Spare ones are ignored."""
+        """Give every parameter, and the log Jacobian. Spare coordinates are ignored."""
         shape = np.broadcast_shapes(*map(np.shape, coordinates))
         values = {name: np.full((1,) * len(shape), ends[0]) for name, ends in self.bounds.items()}
         log_jacobian = np.zeros(shape)
@@ -56,7 +56,7 @@ class Target:
 
     @np.errstate(all="ignore")
     def __call__(self, *coordinates: Floats) -> Floats:
-        """The log density of the coordinates. Where it is undefined, it is minus infinity."""
+        """Give the log density of the coordinates. Where it is undefined, it is minus infinity."""
         values, log_jacobian = self.values_at(coordinates)
         logs = self.log_density(values) + log_jacobian
         return np.where(logs < math.inf, logs, -math.inf)
@@ -66,7 +66,7 @@ class Target:
         return Memo(self._far_lines_from)
 
     def _far_lines_from(self, centre: tuple[float, ...]) -> tuple[Values, Floats]:
-        """The parameters and the log density at the far points of each line: shape (lines, 3)."""
+        """Give the parameters and the log density far out on each line, with shape (lines, 3)."""
         axes, lines = np.eye(len(centre)), []
         for axis, name in enumerate(self.free):
             others = np.delete(axes, axis, axis=0)
@@ -81,7 +81,7 @@ class Target:
 
     @np.errstate(all="ignore")
     def orders(self, log_quantity: Function, centre: Sequence[float]) -> int:
-        """How many of a positive quantity's first two moments exist: 0, 1 or 2.
+        """Count how many of a positive quantity's first two moments exist: 0, 1 or 2.
 
         A moment is infinite if its integrand does not fall, far out along a line that is parallel
         to some parameter's axis, through the centre or to one side of it.

@@ -30,7 +30,7 @@ from bayesrel.priors._prior import nested_priors
 from bayesrel.priors._resolve import log_moments, resolve
 
 #: How a value follows from its place on the unconstrained scale.
-type Link = Literal["identity", "exp", "expit"]
+type InverseLink = Literal["identity", "exp", "expit"]
 
 #: Knots are evenly spaced in asinh(score / this), so they are closest where most of the mass is.
 STRETCH = 6.0
@@ -76,37 +76,37 @@ class Pieces:
     """
 
     weights: Floats
-    lines: "Sequence[Spline | Pieces]"
+    transforms: "Sequence[Spline | Pieces]"
 
     def __call__(self, z: Floats) -> Floats:
         below, above = np.cumsum(self.weights) - self.weights, np.cumsum(self.weights[::-1])[::-1]
         lower, upper, found = special.ndtr(z), special.ndtr(-z), np.empty(np.shape(z))
         bands = np.where(z < 0, np.searchsorted(below, lower), np.searchsorted(-above, -upper)) - 1
-        for band, (weight, line) in enumerate(zip(self.weights, self.lines, strict=True)):
+        for band, (weight, transform) in enumerate(zip(self.weights, self.transforms, strict=True)):
             inside, rest = np.maximum(bands, 0) == band, above[band + 1 :].max(initial=0)
             from_top = np.clip((upper[inside] - rest) / weight, 1e-300, 1)
             from_foot = np.clip((lower[inside] - below[band]) / weight, 1e-300, 1)
             scores = np.where(
                 from_top < from_foot, -special.ndtri(from_top), special.ndtri(from_foot)
             )
-            found[inside] = line(np.clip(scores, -37, 37))
+            found[inside] = transform(np.clip(scores, -37, 37))
         return found
 
 
 class Variable(Quantity):
-    """On its unconstrained scale it is `location + scale * score`, unless it has a spline."""
+    """A `transform` takes a score to the unconstrained scale. A pair is a location and a scale."""
 
     source = "exact"
 
     def __init__(
         self,
-        link: Link,
-        line: Spline | Pieces | tuple[float, float],
+        link: InverseLink,
+        transform: Spline | Pieces | tuple[float, float],
         known: Quantity | None = None,
         moments: tuple[float, float] | None = None,
         warnings: tuple[Notice, ...] = (),
     ) -> None:
-        self.link, self.line, self.warnings = link, line, warnings
+        self.link, self.transform, self.warnings = link, transform, warnings
         self._known, self._given_moments = known, moments
 
     @property
@@ -115,28 +115,36 @@ class Variable(Quantity):
 
     @property
     def is_normal(self) -> bool:
-        return self.link == "identity" and isinstance(self.line, tuple)
+        return self.link == "identity" and isinstance(self.transform, tuple)
 
-    def on_line(self, z: Floats) -> Floats:
-        return self.line[0] + self.line[1] * z if isinstance(self.line, tuple) else self.line(z)
+    def unconstrained_at(self, z: Floats) -> Floats:
+        return (
+            self.transform[0] + self.transform[1] * z
+            if isinstance(self.transform, tuple)
+            else self.transform(z)
+        )
 
     @np.errstate(over="ignore")
     def at(self, z: Floats) -> Floats:
-        u = self.on_line(z)
+        u = self.unconstrained_at(z)
         return (
             u if self.link == "identity" else np.exp(u) if self.link == "exp" else special.expit(u)
         )
 
     def complement_at(self, z: Floats) -> Floats:
-        return floats(special.expit(-self.on_line(z))) if self.link == "expit" else 1 - self.at(z)
+        return (
+            floats(special.expit(-self.unconstrained_at(z)))
+            if self.link == "expit"
+            else 1 - self.at(z)
+        )
 
-    def smooth_line(self, place: str, use: str) -> Spline | tuple[float, float]:
-        if isinstance(self.line, Pieces):
+    def smooth_transform(self, place: str, use: str) -> Spline | tuple[float, float]:
+        if isinstance(self.transform, Pieces):
             raise InputError(
                 f"{place}: its distribution has a gap or a point mass, which {use} cannot cross. "
                 "Give it one density, or put its evidence in its own counts."
             )
-        return self.line
+        return self.transform
 
     def score_of(self, x: Floats) -> Floats:
         return np.clip(invert(lambda z: self.at(np.clip(z, -40, 40)) > x, x.shape), -40, 40)
@@ -173,50 +181,50 @@ def _by_tail(quantile: Callable[[Floats, bool], Floats]) -> Callable[[Floats], F
     return at_scores
 
 
-def _line_of(own: Distribution) -> Spline | Pieces:
+def _transform_of(own: Distribution) -> Spline | Pieces:
     at_scores = _by_tail(own.quantile)
     knots = _FINE if isinstance(own, ExactDistribution) else _COARSE
-    line = Spline.through(lambda z: np.clip(at_scores(z), 2 * _FLOOR, -2 * _FLOOR), knots)
+    transform = Spline.through(lambda z: np.clip(at_scores(z), 2 * _FLOOR, -2 * _FLOOR), knots)
     if not isinstance(own, Blend):
-        return line
+        return transform
     # Between the knots, the spline must still land where the mixture has that probability.
     z = np.linspace(-6, 6, knots[1] + 60)
 
-    def follows(line: Spline) -> bool:
-        return bool(np.abs(normal_scores(*own.tails(line(z))) - z).max() < _SMOOTH)
+    def follows(transform: Spline) -> bool:
+        return bool(np.abs(normal_scores(*own.tails(transform(z))) - z).max() < _SMOOTH)
 
-    if not own.atoms and follows(line):
-        return line
+    if not own.atoms and follows(transform):
+        return transform
     if not own.atoms and knots is _COARSE:
         # Components of unlike widths need more knots, which the quicker tails can place.
-        u = line(np.linspace(-knots[0], knots[0], 2 * _FINE[1]))
+        u = transform(np.linspace(-knots[0], knots[0], 2 * _FINE[1]))
         table = Tabulated(u, normal_scores(*own.tails(u)))
         if follows(finer := Spline.through(table.at_scores, (knots[0], _FINE[1]))):
             return finer
     kept = np.flatnonzero(own.weights > 1e-300)
-    return Pieces(own.weights[kept], [_line_of(own.components[index]) for index in kept])
+    return Pieces(own.weights[kept], [_transform_of(own.components[index]) for index in kept])
 
 
 def _of_distribution(own: Distribution, known: Quantity, warnings: list[Notice]) -> Variable:
-    link: Link = "exp" if own.scale is RATE else "expit"
-    return Variable(link, _line_of(own), known, None, tuple(warnings))
+    link: InverseLink = "exp" if own.scale is RATE else "expit"
+    return Variable(link, _transform_of(own), known, None, tuple(warnings))
 
 
 @np.errstate(divide="ignore")
 def of_quantity(quantity: Quantity) -> Variable:
-    """A posterior."""
+    """Make a variable of a quantity's marginal posterior."""
     if isinstance(quantity, RateOrProbability) and (posterior := distribution_of(quantity)):
         return _of_distribution(posterior, quantity, [])
     at_scores = _by_tail(partial(tail_quantile, quantity))
     if at_scores(floats([-_COARSE[0]]))[0] < 0:
         return Variable("identity", Spline.through(at_scores, _COARSE), quantity)
-    line = Spline.through(lambda z: np.clip(np.log(at_scores(z)), _FLOOR, -_FLOOR), _COARSE)
-    return Variable("exp", line, quantity)
+    transform = Spline.through(lambda z: np.clip(np.log(at_scores(z)), _FLOOR, -_FLOOR), _COARSE)
+    return Variable("exp", transform, quantity)
 
 
 def inverse_root(own: Variable) -> Variable:
-    """One over the root of a positive variable: a standard deviation, from a precision."""
-    return Variable("exp", Spline.through(lambda z: -own.on_line(-z) / 2, _FINE))
+    """Make a standard deviation from a precision, as one over its square root."""
+    return Variable("exp", Spline.through(lambda z: -own.unconstrained_at(-z) / 2, _FINE))
 
 
 def constant(value: float) -> Variable:
@@ -225,7 +233,7 @@ def constant(value: float) -> Variable:
 
 @np.errstate(all="ignore")
 def of_prior(prior: Prior, is_probability: bool = False) -> Variable:
-    """A distribution on the whole line: nothing is cut off at 0 or 1."""
+    """Make a variable with the prior's own distribution, which is not cut off at 0 or 1."""
     given = prior.parameters
     match prior.name:
         case "fixed":
@@ -244,10 +252,10 @@ def of_prior(prior: Prior, is_probability: bool = False) -> Variable:
             low, width = given["lower"], given["upper"] - given["lower"]
             moments = low + width / 2, width / math.sqrt(12)
             if low == 0:
-                line = Spline.through(lambda z: math.log(width) + special.log_ndtr(z), _FINE)
-                return Variable("exp", line, None, moments)
-            line = Spline.through(lambda z: low + width * special.ndtr(z), _FINE)
-            return Variable("identity", line, None, moments)
+                transform = Spline.through(lambda z: math.log(width) + special.log_ndtr(z), _FINE)
+                return Variable("exp", transform, None, moments)
+            transform = Spline.through(lambda z: low + width * special.ndtr(z), _FINE)
+            return Variable("identity", transform, None, moments)
     if prior.name in ("gumbel", "weibull", "custom") or "." in prior.name:
         return _of_object(prior)
     names = {part.name for part in nested_priors(prior)}
@@ -266,8 +274,8 @@ def _of_object(prior: Prior) -> Variable:
     for knots in (_FINE, (8.0, 321)):
         ends = at_scores(floats([-knots[0], knots[0]]))
         if np.isfinite(ends).all() and ends[0] >= 0:
-            line = Spline.through(lambda z: np.maximum(np.log(at_scores(z)), _FLOOR), knots)
-            return Variable("exp", line, None, (mean, sd))
+            transform = Spline.through(lambda z: np.maximum(np.log(at_scores(z)), _FLOOR), knots)
+            return Variable("exp", transform, None, (mean, sd))
         if np.isfinite(ends).all():
             return Variable("identity", Spline.through(at_scores, knots), None, (mean, sd))
     raise InputError(f"{quoted(prior)} has no finite quantiles. Check its parameters.")

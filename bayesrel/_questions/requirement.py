@@ -42,6 +42,10 @@ class Claim:
             return chance.complement <= self.allowance * (1 + _SLACK)
         return chance.probability >= self.required * (1 - _SLACK)
 
+    def is_unproven(self, chance: Chance, tail: float | None) -> bool:
+        """Say whether it is met by the estimate of a thin tail, but not by that tail's bound."""
+        return tail is not None and chance.complement <= self.allowance < tail
+
     def describe(self, parameter: str) -> str:
         if self.measure == "reliability":
             return f"reliability over {number(self.at)} >= {number(self.required, 15)}"

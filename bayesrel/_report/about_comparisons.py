@@ -1,4 +1,4 @@
-"""Priors side by side."""
+"""The tables that show the results under several priors side by side, and the tipping points."""
 
 import math
 
@@ -6,7 +6,7 @@ from bayesrel._fit.comparison import Comparison
 from bayesrel._fit.solution import Line, Measure, TippingPoint
 from bayesrel._fit.tables import TableFamily
 from bayesrel._report import about_fits
-from bayesrel._report.blocks import Fact, Facts, Grid, Title
+from bayesrel._report.blocks import Fact, Facts, TextTable, Title
 from bayesrel._report.figures import estimate, interval_ends, leads_with_median, mean
 from bayesrel._text import figure, number, probability
 
@@ -32,7 +32,7 @@ def headers(priors: list[str]) -> list[str]:
     return [f"prior {index}" for index in range(1, len(priors) + 1)]
 
 
-def blocks(comparison: Comparison) -> list[Title | Grid | Facts]:
+def blocks(comparison: Comparison) -> list[Title | TextTable | Facts]:
     fits = comparison.fits
     rows = [["", *headers(comparison.prior_names)], *_results(comparison)]
     for claim in comparison.claims:
@@ -53,7 +53,7 @@ def blocks(comparison: Comparison) -> list[Title | Grid | Facts]:
         )
     return [
         about_fits.title(fits[0]),
-        Grid(rows, folds=True),
+        TextTable(rows, folds=True),
         Facts([*facts, *about_fits.shared_check(fits)]),
         *tipping_points(comparison),
     ]
@@ -94,7 +94,7 @@ def _tipping_point(point: TippingPoint) -> str:
     return f"holds {'up' if point.holds == 'below' else 'down'} to {point.prior}"
 
 
-def tipping_points(comparison: Comparison) -> list[Grid]:
+def tipping_points(comparison: Comparison) -> list[TextTable]:
     grids = []
     for claim, each in comparison.tipping_points.items():
         rows = [
@@ -107,5 +107,5 @@ def tipping_points(comparison: Comparison) -> list[Grid]:
             for index, point in enumerate(points)
         ]
         if rows:
-            grids.append(Grid([["Tipping point", "", f"of {claim.name}"], *rows]))
+            grids.append(TextTable([["Tipping point", "", f"of {claim.name}"], *rows]))
     return grids

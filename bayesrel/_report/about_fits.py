@@ -1,4 +1,4 @@
-"""One fit, or one fit for each group."""
+"""The tables and facts that show one fit, or one fit for each group."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ from bayesrel._fit.result import Result
 from bayesrel._fit.solution import Line
 from bayesrel._fit.tables import TableFamily
 from bayesrel._posterior.quantity import Quantity
-from bayesrel._report.blocks import Fact, Facts, Grid, Title
+from bayesrel._report.blocks import Fact, Facts, TextTable, Title
 from bayesrel._report.figures import estimate, interval, leads_with_median, mean
 from bayesrel._text import counted, figure, interval_label, joined, number
 from bayesrel.priors._prior import reads_back
@@ -72,7 +72,7 @@ def model_fit(fit: Result) -> list[Fact]:
     return facts
 
 
-def listings(fit: Result, room: int) -> list[Grid | Facts]:
+def listings(fit: Result, room: int) -> list[TextTable | Facts]:
     def cell(value: Any) -> str:
         if isinstance(value, tuple):
             return " to ".join(map(figure, value))
@@ -80,11 +80,11 @@ def listings(fit: Result, room: int) -> list[Grid | Facts]:
             return "-" if value is None else value
         return f"{value:,.0f}" if abs(value) < 1e15 and value == int(value) else figure(value)
 
-    shown: list[Grid | Facts] = []
+    shown: list[TextTable | Facts] = []
     for listing in fit.solution.listings(fit.record.questions):
         count = len(listing.rows)
         rows = listing.rows if count <= room else [listing.rows[i] for i in listing.order[:room]]
-        shown.append(Grid([listing.header, *([cell(x) for x in row] for row in rows)]))
+        shown.append(TextTable([listing.header, *([cell(x) for x in row] for row in rows)]))
         if count > room:
             text = f"{room} of {count:,} {listing.selection}; --json has all"
             shown.append(Facts([Fact("Shown", text)]))
@@ -135,7 +135,7 @@ def shared_check(fits: Sequence[Result]) -> list[Fact]:
 
 
 def _with_means(lines: Iterable[Line], level: float) -> list[Line]:
-    """Under a line that its median leads, the mean takes the place of any line for the median."""
+    """Add a line for the mean under each that shows its median, in place of one for the median."""
     shown: list[Line] = []
     for line in lines:
         if not (line.label == "  its median" and shown[-1].label == "  its mean"):
@@ -145,7 +145,7 @@ def _with_means(lines: Iterable[Line], level: float) -> list[Line]:
     return shown
 
 
-def single(fit: Result, room: int) -> list[Title | Grid | Facts]:
+def single(fit: Result, room: int) -> list[Title | TextTable | Facts]:
     level = fit.record.questions.level
     lines = _with_means(fit.lines(), level)
     rows = [["", _estimate_header(fit), _interval_header(fit, lines)]]
@@ -155,7 +155,7 @@ def single(fit: Result, room: int) -> list[Title | Grid | Facts]:
         rows = [[*row, cell] for row, cell in zip(rows, ["plug-in", *cells], strict=True)]
     return [
         title(fit),
-        Grid(rows),
+        TextTable(rows),
         *listings(fit, room),
         Facts(
             [
@@ -171,23 +171,25 @@ def single(fit: Result, room: int) -> list[Title | Grid | Facts]:
     ]
 
 
-def weighted(forecast: Result, rivals: Sequence[Result], room: int) -> list[Title | Grid | Facts]:
-    """Rival models' forecast, with the check of each in place of its own."""
+def weighted(
+    forecast: Result, alternatives: Sequence[Result], room: int
+) -> list[Title | TextTable | Facts]:
+    """The combined forecast of several models, with each model's check in place of its own."""
     *tables, facts = single(forecast, room)
     assert isinstance(facts, Facts)
     own = [fact for fact in facts.facts if fact.label != "Check"]
     verdicts: dict[str, list[str]] = {}
-    for fit in rivals:
+    for fit in alternatives:
         verdicts.setdefault(fit.check.verdict, []).append(" ".join(fit.family.labels().values()))
     checks = [
         Fact("Check", f" for {'all' if len(verdicts) == 1 else joined(names)}", verdict)
         for verdict, names in verdicts.items()
     ]
-    draws = [replace(fact, label="") for fact in shared_check(rivals)]
+    draws = [replace(fact, label="") for fact in shared_check(alternatives)]
     return [*tables, Facts([*own, *checks, *draws])]
 
 
-def by_group(fits: Sequence[Result]) -> list[Grid | Facts]:
+def by_group(fits: Sequence[Result]) -> list[TextTable | Facts]:
     """One small table for each line of the answer, with a row for each fit."""
     first, level = fits[0], fits[0].record.questions.level
     grids = []
@@ -207,7 +209,7 @@ def by_group(fits: Sequence[Result]) -> list[Grid | Facts]:
             rows[0] += [*keys, "check"]
             for row, fit, total in zip(rows[1:], fits, totals, strict=True):
                 row += [*(number(total[key], 8) for key in keys), fit.check.verdict]
-        grids.append(Grid(rows))
+        grids.append(TextTable(rows))
     priors = dict.fromkeys(map(prior_of, fits))
     text = (
         prior_of(first)

@@ -1,11 +1,11 @@
-"""Test plans."""
+"""The tables and sentences that show a test plan."""
 
 import math
 from collections.abc import Sequence
 
 from bayesrel._planning.result import PlanResult
 from bayesrel._report import about_fits
-from bayesrel._report.blocks import Fact, Facts, Grid, Title
+from bayesrel._report.blocks import Fact, Facts, TextTable, Title
 from bayesrel._text import counted, figure, lossless, number, probability
 from bayesrel.priors._matching import favourably_rounded
 
@@ -18,7 +18,7 @@ _PRIOR_LABELS = {
 
 
 def _amount(value: float | None) -> str:
-    """Rounded up, so that a test of the printed length is long enough."""
+    """Round an amount of testing up, so that a test of the printed length is long enough."""
     if value is None or value == math.inf:
         return "unreachable"
     if isinstance(value, int):
@@ -38,7 +38,7 @@ def _size(plan: PlanResult, value: float | None) -> str:
 
 def _claim(plan: PlanResult) -> str:
     if plan.planned is not None:
-        return plan.claim.describe(f"unreliability[{number(plan.data['mission'])}]")
+        return plan.claim.describe(f"unreliability over {number(plan.data['mission'])}")
     return plan.claim.describe("probability" if "demands" in plan.data else "rate")
 
 
@@ -50,7 +50,7 @@ def _found(plan: PlanResult) -> tuple[float, float]:
     return favourably_rounded(plan["prior_shape"] or 0, plan["prior_rate"] or 0, 8)
 
 
-def blocks(plans: Sequence[PlanResult]) -> list[Title | Grid | Facts]:
+def blocks(plans: Sequence[PlanResult]) -> list[Title | TextTable | Facts]:
     first = plans[0]
     if first.planned is not None:
         return _life_blocks(plans)
@@ -64,11 +64,11 @@ def blocks(plans: Sequence[PlanResult]) -> list[Title | Grid | Facts]:
         data = f"{counted(failures, 'failure')} in exposure {number(run)}"
         return [
             Title("Prior needed", f" for {_claim(first)}, after {data}"),
-            Grid([["", ""], *rows]),
+            TextTable([["", ""], *rows]),
         ]
 
     size, run = list(first.data.items())[1]
-    shown: list[Title | Grid | Facts] = [Title("Test plan", f" for {_claim(first)}")]
+    shown: list[Title | TextTable | Facts] = [Title("Test plan", f" for {_claim(first)}")]
     for plan in plans:
         assert plan.family is not None
         columns = {"total": (f"total {size}", _amount)}
@@ -81,27 +81,39 @@ def blocks(plans: Sequence[PlanResult]) -> list[Title | Grid | Facts]:
             for row in plan.stopping_rule
         ]
         shown.append(Facts([Fact("Prior", about_fits.prior(plan.family))]))
-        shown.append(Grid([["failures in all", *(name for name, _ in columns.values())], *rows]))
+        shown.append(
+            TextTable([["failures in all", *(name for name, _ in columns.values())], *rows])
+        )
     return shown
 
 
-def _life_blocks(plans: Sequence[PlanResult]) -> list[Title | Grid | Facts]:
-    shown: list[Title | Grid | Facts] = [Title("Life test plan", f" for {_claim(plans[0])}")]
+def _life_blocks(plans: Sequence[PlanResult]) -> list[Title | TextTable | Facts]:
+    shown: list[Title | TextTable | Facts] = [Title("Life test plan", f" for {_claim(plans[0])}")]
     for plan in plans:
         assert plan.family is not None
         header = ["failures allowed", "units", "time for each", "total time"]
         header += ["chance of passing"] * (plan["pass_probability"] is not None)
         shown.append(Facts([Fact("Prior", about_fits.prior(plan.family, plan.planned))]))
-        for rows in (plan.stopping_rule, plan.trade_off):
-            cells = (
-                [
-                    *(_amount(row[key]) for key in ("failures", "units", "time", "total")),
-                    _chance(row["pass_probability"]),
-                ]
-                for row in rows
-            )
-            shown.append(Grid([header, *(row[: len(header)] for row in cells)]))
+        rows = [header]
+        for heading, own in (
+            ("By the failures allowed", plan.stopping_rule),
+            ("By the length of the test", plan.trade_off),
+        ):
+            rows += [[heading]] if own else []
+            for row in own:
+                amounts = [_amount(row[key]) for key in ("failures", "units", "time", "total")]
+                rows.append([*amounts, _chance(row["pass_probability"])][: len(header)])
+        shown.append(TextTable(rows))
     return shown
+
+
+def given(plan: PlanResult) -> TextTable:
+    """What the plan starts from. A life test starts from nothing, and has a mission."""
+    size, run = list(plan.data.items())[1]
+    header = ["failures seen" if run else "failures allowed", f"{size} so far"]
+    if plan.planned is not None:
+        header = ["failures allowed", "mission"]
+    return TextTable([header, [lossless(x) for x in plan.data.values()]])
 
 
 def conclusions(plans: Sequence[PlanResult]) -> list[str]:

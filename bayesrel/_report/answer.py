@@ -8,12 +8,13 @@ from bayesrel._fit.result import Result
 from bayesrel._fit.results import Results, fit_names
 from bayesrel._planning.result import PlanResult
 from bayesrel._report import about_comparisons, about_fits, about_plans
-from bayesrel._report.blocks import Answer, Fact, Facts, Grid, Title
+from bayesrel._report.blocks import Answer, Fact, Facts, TextTable, Title
 
-type Outcome = Result | Results | PlanResult | Sequence[PlanResult]
+type AnyResult = Result | Results | PlanResult | Sequence[PlanResult]
 #: The most results that one note or warning names.
 _NAMED = 30
-#: That a rival with less weight than this fits badly is already shown by its weight.
+#: A model with less weight than this in a forecast is not warned about for fitting badly, since its
+#: weight already shows that.
 _MINOR, _MISFIT = 0.05, ("poor_fit", "backtest_failed", "no_maximum")
 _MEDIAN_LEADS = (
     "The median leads where the mean lies outside its interval. Such a mean comes from a far tail, "
@@ -22,7 +23,8 @@ _MEDIAN_LEADS = (
 )
 
 
-def parts(result: Outcome) -> tuple[list[Result], list[PlanResult]]:
+def parts(result: AnyResult) -> tuple[list[Result], list[PlanResult]]:
+    """Split a result into its fits and its plans. One of the two lists is empty."""
     if isinstance(result, Results):
         return list(result.every), []
     items = [result] if isinstance(result, Result | PlanResult) else list(result)
@@ -31,8 +33,8 @@ def parts(result: Outcome) -> tuple[list[Result], list[PlanResult]]:
     ]
 
 
-def answer(result: Outcome, room: int = 20) -> Answer:
-    """`room` is the most rows that a table of units or modules may have."""
+def answer(result: AnyResult, room: int = 20) -> Answer:
+    """Gather a result's tables and sentences. A list of units or modules has up to `room` rows."""
     fits, plans = parts(result)
     if plans:
         names = [str(plan.family and plan.family.prior) for plan in plans]
@@ -43,11 +45,11 @@ def answer(result: Outcome, room: int = 20) -> Answer:
             warnings_of(result),
         )
     groups = result.comparisons if isinstance(result, Results) else comparisons(fits)
-    blocks: list[Title | Grid | Facts] = []
+    blocks: list[Title | TextTable | Facts] = []
     if isinstance(result, Results) and result.forecasts:
         groups = comparisons([forecast for forecast, _ in result.forecasts])
-        for forecast, rivals in result.forecasts:
-            blocks += about_fits.weighted(forecast, rivals, room)
+        for forecast, alternatives in result.forecasts:
+            blocks += about_fits.weighted(forecast, alternatives, room)
         fits = with_forecasts(result)
     elif len(groups[0].fits) > 1:
         for group in groups:
@@ -58,7 +60,7 @@ def answer(result: Outcome, room: int = 20) -> Answer:
         blocks += about_fits.by_group(fits)
     conclusions = [sentence for group in groups for sentence in group.conclusions(named=True)]
     notes = _gathered(fit_names(fits), [fit.notes() for fit in fits])
-    grids = (block for block in blocks if isinstance(block, Grid))
+    grids = (block for block in blocks if isinstance(block, TextTable))
     if any(cell.endswith(" (median)") for grid in grids for row in grid.rows for cell in row[1:]):
         notes.append(("", _MEDIAN_LEADS))
     if isinstance(result, Results) and result.errors:
@@ -66,18 +68,19 @@ def answer(result: Outcome, room: int = 20) -> Answer:
     return Answer(blocks, conclusions, notes, warnings_of(result))
 
 
-def with_forecasts(result: Outcome) -> list[Result]:
+def with_forecasts(result: AnyResult) -> list[Result]:
+    """Any combined forecasts, followed by the fits."""
     weighted = result.forecasts if isinstance(result, Results) else []
     return [*(forecast for forecast, _ in weighted), *parts(result)[0]]
 
 
-def warnings_of(result: Outcome) -> list[tuple[str, str]]:
+def warnings_of(result: AnyResult) -> list[tuple[str, str]]:
     fits, plans = with_forecasts(result), parts(result)[1]
     names = fit_names(fits) or [str(plan.family and plan.family.prior) for plan in plans]
     minor = {
-        rival
-        for forecast, rivals in (result.forecasts if isinstance(result, Results) else [])
-        for rival, standing in zip(rivals, forecast.solution.standings(), strict=True)
+        alternative
+        for forecast, alternatives in (result.forecasts if isinstance(result, Results) else [])
+        for alternative, standing in zip(alternatives, forecast.solution.standings(), strict=True)
         if standing.get("share", standing.get("weight", 1)) < _MINOR
     }
     own = [[x for x in fit.warnings if not (fit in minor and x.code in _MISFIT)] for fit in fits]

@@ -11,7 +11,7 @@ class Title:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """Rows of cells under a header. A row with one cell heads those that follow."""
 
     rows: Sequence[Sequence[str]]
@@ -34,9 +34,9 @@ class Facts:
 
 @dataclass(frozen=True)
 class Answer:
-    blocks: Sequence[Title | Grid | Facts]
+    blocks: Sequence[Title | TextTable | Facts]
     #: The plain sentences that it comes to.
     conclusions: Sequence[str]
-    #: Each as the fits that it concerns (nothing if all), and the message.
+    #: Each note or warning names the fits that it concerns (none if all), and has a message.
     notes: Sequence[tuple[str, str]]
     warnings: Sequence[tuple[str, str]]

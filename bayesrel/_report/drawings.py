@@ -9,27 +9,20 @@ from bayesrel._errors import BayesrelWarning, InputError
 from bayesrel._files import check_destination, write_atomically
 from bayesrel._fit.fit import Fit
 from bayesrel._parallel.progress import progress
-from bayesrel.plots._network import Drawing, event_tree_pages, fault_tree_pages, network_solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bayesrel.plots._network import Drawing
+
 MAX_PAGES = 2_000
-#: In inches. A narrower drawing stands in the middle, so that all have one scale.
+#: The least width of a page, in inches. A narrower drawing stands in the middle,
+#: so that all have one scale.
 _WIDTH = 10.4
 
 
-def pages_of(fit: Fit) -> dict[str, list[Drawing]]:
-    solution = network_solution(fit)
-    own = solution.definition
-    tops, outcomes = set(own.top), (*own.outcomes.sequences, *own.outcomes.end_states)
-    asked = {name for x in outcomes if x.gate in tops for name in x.after}
-    names = [x.initiating_event for x in own.event_trees if x.initiating_event in asked]
-    ladders = [page for name in names for page in event_tree_pages(solution, name)]
-    return {"event trees": ladders, "fault trees": fault_tree_pages(solution)}
-
-
-def on_figure(drawing: Drawing, margin: float = 0) -> "Figure":
+def on_figure(drawing: "Drawing", margin: float = 0) -> "Figure":
+    """Draw one page on a figure that just holds it. `margin` is in inches."""
     from matplotlib.figure import Figure
 
     ax = drawing((figure := Figure()).add_axes((0, 0, 1, 1)))
@@ -55,6 +48,8 @@ def draw(fit: Fit, path: str | os.PathLike[str]) -> None:
     """
     import matplotlib.style
     from matplotlib.backends.backend_pdf import PdfPages
+
+    from bayesrel.plots._network import pages_of
 
     check_destination(path)
     pages, image = [page for own in pages_of(fit).values() for page in own], io.BytesIO()

@@ -9,7 +9,7 @@ from bayesrel._text import figure, probability
 
 
 def leads_with_median(line: Line, level: float) -> bool:
-    """Whether its mean lies outside its own interval. A count's mean is rounded first."""
+    """Whether the line's mean lies outside its interval. A count's mean is rounded first."""
     quantity = line.figure
     if line.by_median or not isinstance(quantity, Quantity):
         return False

@@ -13,9 +13,9 @@ from bayesrel._fit.fits import Fits, results_of
 from bayesrel._fit.result import Result
 from bayesrel._fit.results import fit_names
 from bayesrel._planning.result import Plan, PlanResult, result_of_plan
-from bayesrel._report import about_comparisons
-from bayesrel._report.answer import Outcome, answer, parts, with_forecasts
-from bayesrel._report.blocks import Grid, Title
+from bayesrel._report import about_comparisons, about_plans
+from bayesrel._report.answer import AnyResult, answer, parts, with_forecasts
+from bayesrel._report.blocks import TextTable, Title
 from bayesrel._text import lossless, number, printable, quoted
 from bayesrel._version import __version__
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MAX_ROWS, MAX_LISTED = 500, 40
 _LIBRARIES = ("numpy", "scipy", "pymc", "pytensor", "nutpie", "arviz")
 _COLUMNS_PER_TABLE = 5
-#: More would push the figures off the first sheet.
+#: The most warnings above the answer. More would push its figures off the first sheet.
 _LEADING_WARNINGS = 5
 
 
@@ -48,7 +48,7 @@ def report(result: Fit | Fits | Plan | Sequence[Plan], path: str | os.PathLike[s
     write_report(_unwrapped(result), path, None)
 
 
-def _unwrapped(given: object) -> Outcome:
+def _unwrapped(given: object) -> AnyResult:
     if isinstance(given, Fit):
         return result_of(given)
     if isinstance(given, Fits):
@@ -60,7 +60,7 @@ def _unwrapped(given: object) -> Outcome:
     raise InputError(f"result: {quoted(given)} cannot be reported. Give a Fit, Fits or Plan.")
 
 
-def write_report(result: Outcome, path: str | os.PathLike[str], command: str | None) -> None:
+def write_report(result: AnyResult, path: str | os.PathLike[str], command: str | None) -> None:
     from importlib import metadata
 
     from bayesrel._report.pictures import pictures
@@ -74,6 +74,9 @@ def write_report(result: Outcome, path: str | os.PathLike[str], command: str | N
         heading = Title(fits[0].family.title)
     drawn, left_out = pictures(with_forecasts(result), plans)
     sampled = any(fit.check.draws for fit in fits)
+    every = [*fits, *(part for fit in fits for part in fit.solution.fitted_parts.values())]
+    # A plain simulation, as of a limit state, has draws but no chains, and needs no PyMC.
+    has_chains = any(fit.check.r_hat is not None for fit in every)
     page = _template().render(
         heading=heading,
         answer=content,
@@ -82,8 +85,9 @@ def write_report(result: Outcome, path: str | os.PathLike[str], command: str | N
         pictures=drawn,
         pictures_left_out=left_out,
         data=_data(fits, plans),
-        model=_model(fits, plans),
-        checks=_checks(fits) if sampled else None,
+        model=_model(result),
+        checks=_checks(fits, has_chains) if sampled else None,
+        has_chains=has_chains,
         shares_likelihood=any(fit.record.second_route for fit in fits),
         failed=any(fit.check.verdict == "fail" for fit in fits),
         command=command,
@@ -92,13 +96,13 @@ def write_report(result: Outcome, path: str | os.PathLike[str], command: str | N
         versions={
             "bayesrel": __version__,
             "Python": platform.python_version(),
-            **{name: metadata.version(name) for name in _LIBRARIES[: None if sampled else 2]},
+            **{name: metadata.version(name) for name in _LIBRARIES[: None if has_chains else 2]},
         },
     )
     write_atomically(path, page.encode())
 
 
-def fragment(result: Outcome) -> str:
+def fragment(result: AnyResult) -> str:
     """The answer alone, for a notebook."""
     return _template().render(answer=answer(result), fragment=True)
 
@@ -119,19 +123,19 @@ def _template() -> "jinja2.Template":
         lstrip_blocks=True,
     )
     environment.tests["a"] = lambda block, kind: type(block).__name__ == kind
-    environment.tests["slender"] = _is_slender
+    environment.filters["column_width"] = _column_width
     environment.filters["folded"] = _folded
     return environment.get_template("page.html")
 
 
-def _is_slender(grid: Grid) -> bool:
-    """So long and narrow that it should run in several columns."""
-    widths = [max(map(len, column)) + 3 for column in zip(*grid.rows, strict=False)]
-    return len(grid.rows) > 24 and sum(widths) <= 36
+def _column_width(grid: TextTable) -> int | None:
+    """The width in characters of a table so long and narrow that it should run in columns."""
+    width = sum(max(map(len, column)) + 3 for column in zip(*grid.rows, strict=False))
+    return max(width, 12) if len(grid.rows) > 24 and width <= 36 else None
 
 
-def _folded(grid: Grid) -> list[Sequence[Sequence[str]]]:
-    """Tables narrow enough for a sheet of paper."""
+def _folded(grid: TextTable) -> list[Sequence[Sequence[str]]]:
+    """Split a wide table into several that fit a sheet of paper."""
     if not grid.folds:
         return [grid.rows]
     return [
@@ -142,10 +146,7 @@ def _folded(grid: Grid) -> list[Sequence[Sequence[str]]]:
 
 def _data(fits: Sequence[Result], plans: Sequence[PlanResult]) -> dict[str, Any]:
     if plans:
-        given = plans[0].data
-        size, run = list(given.items())[1]
-        header = ["failures seen" if run else "failures allowed", f"{size} so far"]
-        return {"grid": Grid([header, [lossless(x) for x in given.values()]]), "rows": 1}
+        return {"grid": about_plans.given(plans[0]), "rows": 1}
     groups = {fit.group: fit.data for fit in fits}
     rows: list[list[str]] = []
     for group, data in groups.items():
@@ -153,11 +154,19 @@ def _data(fits: Sequence[Result], plans: Sequence[PlanResult]) -> dict[str, Any]
         rows = rows or [[*(["group"] if label else []), *columns]]
         room = MAX_ROWS + 1 - len(rows)
         for cells in zip(*(column[:room] for column in columns.values()), strict=True):
-            rows.append([*label, *(x if isinstance(x, str) else lossless(x) for x in cells)])
-    return {"grid": Grid(rows), "rows": sum(map(len, groups.values()))}
+            rows.append([*label, *map(_cell, cells)])
+    return {"grid": TextTable(rows), "rows": sum(map(len, groups.values()))}
 
 
-def _model(fits: Sequence[Result], plans: Sequence[PlanResult]) -> dict[str, Any] | None:
+def _cell(value: str | float) -> str:
+    """Write a datum in full, but without the rounding error that a running total has gathered."""
+    if isinstance(value, str):
+        return value
+    return lossless(value if float(value).is_integer() else float(f"{value:.14g}"))
+
+
+def _model(result: AnyResult) -> dict[str, Any] | None:
+    fits, plans = parts(result)
     statements = [fit.family.statement(fit.data) for fit in fits]
     statements += [plan.family.statement(plan.planned) for plan in plans if plan.family]
     if not statements:
@@ -165,10 +174,12 @@ def _model(fits: Sequence[Result], plans: Sequence[PlanResult]) -> dict[str, Any
     # Under several priors, each prior's line comes first and the shared lines once.
     lines = dict.fromkeys(x for row in zip(*(s for _, s in statements), strict=False) for x in row)
     extended = any(fit.record.extended for fit in fits)
-    return {"words": statements[0][0], "symbols": list(lines), "extended": extended}
+    # Where several models are combined, only their forecast says how.
+    words = [x.family.statement(x.data) for x in with_forecasts(result)[:1]] or statements
+    return {"words": words[0][0], "symbols": list(lines), "extended": extended}
 
 
-def _checks(fits: Sequence[Result]) -> Grid:
+def _checks(fits: Sequence[Result], has_chains: bool) -> TextTable:
     measures = {
         "draws": ("draws", ",.0f"),
         "ess_bulk": ("effective", ",.0f"),
@@ -177,13 +188,15 @@ def _checks(fits: Sequence[Result]) -> Grid:
         "p_value": ("p-value", ".2g"),
         "detectable_shift": ("shift caught", ".2f"),
     }
+    if not has_chains:
+        measures = {key: measures[key] for key in ("draws", "p_value")}
     rows = [["", "verdict", *(header for header, _ in measures.values())]]
     named = list(zip(fit_names(fits), fits, strict=True))
     for name, fit in [*named, *fits[0].solution.fitted_parts.items()]:
         values = ((getattr(fit.check, key), form) for key, (_, form) in measures.items())
         cells = ("-" if value is None else format(value, form) for value, form in values)
         rows.append([name, fit.check.verdict, *cells])
-    return Grid(rows)
+    return TextTable(rows)
 
 
 def _call(fit: Result) -> str:

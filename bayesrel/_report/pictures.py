@@ -16,14 +16,14 @@ from bayesrel._fit.fit import Fit
 from bayesrel._fit.fits import Fits
 from bayesrel._fit.result import Result
 from bayesrel._fit.results import Results, fit_names
-from bayesrel._models.network.solution import NetworkSolution
 from bayesrel._planning.result import Plan, PlanResult
 from bayesrel._report import drawings
-from bayesrel.plots._several import MAX_ROWS
+from bayesrel.plots._axes import MAX_ROWS
+from bayesrel.plots._network import has_trees, pages_of
 
-#: Fits that get plots of their own.
+#: The most fits that get plots of their own.
 MAX_FITS = 12
-#: Of a network's event trees, and of its fault trees.
+#: The most pages of a network's event trees, and of its fault trees.
 MAX_PAGES = 6
 _STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesrel"}
 
@@ -87,10 +87,12 @@ def pictures(
         sections.append(("", _in_rows([(shown, *plot) for plot in together])))
     for name, fit in zip(fit_names(fits), fits[:MAX_FITS], strict=False):
         own = _in_rows([(Fit(fit), *plot) for plot in _own(fit, alone=not same_data)])
-        own += _trees(fit) if fit is fits[0] and isinstance(fit.solution, NetworkSolution) else []
+        own += _trees(fit) if fit is fits[0] and has_trees(Fit(fit)) else []
         sections.append((name if len(fits) > 1 or fit.group else "", own))
     for name, part in list(fits[0].solution.fitted_parts.items())[:MAX_FITS]:
-        own = _in_rows([(Fit(part), *plot) for plot in _own(part, alone=False)])
+        # A part may be a share or a frequency, whose reliability would mean nothing.
+        wanted = (x for x in _own(part, alone=False) if x[0] is not plots.reliability)
+        own = _in_rows([(Fit(part), *plot) for plot in wanted])
         sections.append((f"Part: {name}", own))
     left_out = f"Only the first {MAX_FITS} of the {len(fits):,} fits have plots of their own"
     left_out += f", and {MAX_ROWS} are shown side by side." if len(fits) > MAX_ROWS else "."
@@ -98,7 +100,7 @@ def pictures(
 
 
 def _trees(fit: Result) -> Iterator[Picture]:
-    for kind, pages in drawings.pages_of(Fit(fit)).items():
+    for kind, pages in pages_of(Fit(fit)).items():
         for number, page in enumerate(pages[:MAX_PAGES], 1):
             caption = _TREES[kind] if number == 1 else f"The {kind}, continued."
             if number == MAX_PAGES < len(pages):
@@ -109,7 +111,7 @@ def _trees(fit: Result) -> Iterator[Picture]:
 
 
 def _in_rows(wanted: Sequence[tuple[Any, Callable[..., Any], str]]) -> list[Picture]:
-    """Two to a row. Of an odd number the first, which is the main one, has a row to itself."""
+    """Draw two to a row. If their number is odd, the first and main one has a row to itself."""
     is_odd = len(wanted) % 2 == 1
     return [_drawn(*each, is_wide=is_odd and k == 0) for k, each in enumerate(wanted)]
 
@@ -118,8 +120,8 @@ def _drawn(result: Any, plot: Callable[..., Any], caption: str, is_wide: bool) -
     def made() -> Figure:
         figure = Figure((10.6 if is_wide else 5.2, 3.6), layout="constrained")
         ax = plot(result, ax=figure.subplots())
-        if plot in (plots.side_by_side, plots.shrinkage) and ax.get_yscale() == "linear":
-            figure.set_figheight(max(3.6, 1 + 0.22 * len(ax.get_yticks())))
+        if ax.yaxis_inverted():  # It lists names from the top down, and each needs room.
+            figure.set_figheight(max(3.6, 0.5 + 0.19 * len(ax.get_yticks())))
         return figure
 
     return Picture(_svg(made), caption, is_wide)

@@ -10,8 +10,8 @@ from typing import NamedTuple, TextIO
 from rich.cells import cell_len, set_cell_size
 
 from bayesrel._fit.results import Results
-from bayesrel._report.answer import Outcome, answer, warnings_of
-from bayesrel._report.blocks import Answer, Facts, Grid, Title
+from bayesrel._report.answer import AnyResult, answer, warnings_of
+from bayesrel._report.blocks import Answer, Facts, TextTable, Title
 from bayesrel._text import printable
 
 _STYLES = {"pass": "green", "fail": "bold red", "unchecked": "yellow"}
@@ -19,7 +19,7 @@ _GAP = "   "
 
 
 class _Line(NamedTuple):
-    """Its middle has a style. Only prose is wrapped: a broken figure is a wrong one."""
+    """A line whose middle part has a style. Only prose is wrapped: a broken figure misleads."""
 
     before: str = ""
     styled: str = ""
@@ -31,7 +31,7 @@ class _Line(NamedTuple):
         return self.before + self.styled + self.after
 
 
-def show_until_check(exact: Outcome) -> list[str]:
+def show_until_check(exact: AnyResult) -> list[str]:
     """Print the lines of an answer that come before the check's verdict, and return them."""
     lines = list(takewhile(lambda x: not str(x).startswith("Check  "), _lines(answer(exact))))
     _print(lines, sys.stdout)
@@ -39,7 +39,7 @@ def show_until_check(exact: Outcome) -> list[str]:
     return list(map(str, lines))
 
 
-def show(result: Outcome, shown: Sequence[str] = ()) -> None:
+def show(result: AnyResult, shown: Sequence[str] = ()) -> None:
     """Go on after the lines that are `shown`, or start afresh if sampling has changed any."""
     lines = list(_lines(answer(result)))
     is_unchanged = list(map(str, lines[: len(shown)])) == list(shown)
@@ -50,11 +50,11 @@ def show_answer(content: Answer) -> None:
     _print(_lines(content), sys.stdout)
 
 
-def as_text(result: Outcome) -> str:
+def as_text(result: AnyResult) -> str:
     return "\n".join(map(str, _lines(answer(result))))
 
 
-def show_warnings(result: Outcome) -> None:
+def show_warnings(result: AnyResult) -> None:
     sys.stdout.flush()
     errors = result.error_sentences() if isinstance(result, Results) else ()
     lines = [_Line("", "Warning", "bold yellow", _notice(*x), True) for x in warnings_of(result)]
@@ -96,7 +96,7 @@ def _lines(content: Answer) -> Iterator[_Line]:
         yield _Line("", printable(sentence), "bold", is_prose=True)
 
 
-def _block(block: Title | Grid | Facts) -> list[_Line]:
+def _block(block: Title | TextTable | Facts) -> list[_Line]:
     match block:
         case Title(subject, rest):
             return [_Line("", printable(subject), "bold", printable(rest))]

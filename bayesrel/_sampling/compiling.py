@@ -22,11 +22,18 @@ from bayesrel._compile_cache import guard_compile_cache
 from bayesrel._numerics.logs import Floats
 from bayesrel._sampling import charts
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.target import Evaluate, Target, target
+from bayesrel._sampling.compiled_model import CompiledModel, Evaluate, for_nutpie
 
 _log = logging.getLogger(__name__)
-#: PyTensor's usual rewrites, which keep the numbers stable, less those for its own back ends.
-_REWRITES = Mode("py", "fast_run").excluding("inplace", "BlasOpt", "local_careduce_fusion")
+#: PyTensor's usual rewrites, which keep the numbers stable, less those for its own back ends
+#: and for matrices.
+_REWRITES = Mode("py", "fast_run").excluding(
+    "inplace",
+    "BlasOpt",
+    "local_careduce_fusion",
+    "local_inline_composite_constants",
+    "extract_diag_lift_pass",
+)
 
 
 class Template:
@@ -69,20 +76,20 @@ class Template:
         point_values = {v: pt.specify_shape(values[v.name], v.type.shape) for v in free}
         logp, *kept = graph_replace([logp, *kept], point_values, strict=False)
         logp = pt.logsumexp(each) - z[-1] ** 2 / 2 if has_charts else logp + log_jacobian
-        parts = [logp, pt.grad(logp, point), *kept]
-        outputs = pt.concatenate([pt.atleast_1d(part) for part in parts])
-        size = 1 + self._dimension + sum(map(math.prod, self._shapes.values()))
+        draw = pt.concatenate([pt.atleast_1d(part) for part in kept])
+        outputs = [draw, pt.grad(logp, point), pt.atleast_1d(logp)]
+        size = sum(map(math.prod, self._shapes.values()))
         self._evaluate = compiled([point, data], outputs, self._dimension, size)
 
-    def fill(self, blueprint: Blueprint) -> Target:
+    def fill(self, blueprint: Blueprint) -> CompiledModel:
         inputs, dimension, shapes = _inputs(blueprint), self._dimension, self._shapes
         cells = [np.ravel(inputs[name]) for name in self._names]
         data = np.concatenate([[0], np.cumsum([0, *map(len, cells)]), *cells], dtype=float)
         data[0] = len(data)
-        return target(self._evaluate, data, dimension, shapes, blueprint.dimension)
+        return for_nutpie(self._evaluate, data, dimension, shapes, blueprint.dimension)
 
 
-def compiled(inputs: list[Any], outputs: Any, dimension: int, size: int) -> Evaluate:
+def compiled(inputs: list[Any], outputs: list[Any], dimension: int, size: int) -> Evaluate:
     """Our own translation where it covers the graph, and else PyTensor's, which takes longer."""
     with warnings.catch_warnings():
         # PyTensor says this where there is no C++ compiler. It costs no accuracy.
@@ -103,10 +110,10 @@ def compiled(inputs: list[Any], outputs: Any, dimension: int, size: int) -> Eval
             function = pm.compile(inputs, outputs, mode="NUMBA")
     lock = threading.Lock()
 
-    def evaluate(point: Floats, data: Floats) -> Floats:
+    def evaluate(point: Floats, data: Floats) -> list[Floats]:
         # The chains are threads, and a PyTensor function has one store for its inputs.
         with lock:
-            return np.array(function(point, data))
+            return list(map(np.array, function(point, data)))
 
     return evaluate
 

@@ -37,7 +37,7 @@ def is_flat(variable: Any) -> bool:
     return isinstance(variable.owner.op, pm.Flat | pm.HalfFlat)
 
 
-class Density:
+class ModelDensity:
     """The joint density of some of a model's free variables, which must include their parents."""
 
     def __init__(self, model: pm.Model, variables: Sequence[Any]) -> None:
@@ -117,7 +117,7 @@ class Density:
         return self.wrapped(np.vstack([self._initial, starts]))
 
 
-def unnormalised_prior(model: pm.Model) -> Density | None:
+def unnormalised_prior(model: pm.Model) -> ModelDensity | None:
     """The free variables whose prior may not integrate to 1, with their parents, if there are any.
 
     A transform of the user's, such as `ordered`, cuts a prior off without scaling it up.
@@ -136,4 +136,4 @@ def unnormalised_prior(model: pm.Model) -> Density | None:
 
     doubtful = [variable for variable in model.free_RVs if not is_normalised(variable)]
     needed = set(ancestors(doubtful))
-    return Density(model, [x for x in model.free_RVs if x in needed]) if doubtful else None
+    return ModelDensity(model, [x for x in model.free_RVs if x in needed]) if doubtful else None

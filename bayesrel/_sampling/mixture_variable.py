@@ -95,8 +95,8 @@ class _ComponentTransform(Transform):
         return pt.log(weights) + pt.concatenate(densities)
 
     def positions(self, points: Any, first: Any) -> Any:
-        line = pt.log(first) if self.scale is RATE else pt.log(first) - pt.log1p(-first)
-        return pt.switch(self.is_fixed, pt.clip(line, -_END, _END), points)
+        fixed = pt.log(first) if self.scale is RATE else pt.log(first) - pt.log1p(-first)
+        return pt.switch(self.is_fixed, pt.clip(fixed, -_END, _END), points)
 
     def _options(self, z: Any, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
         """Give each component's point, the log slope of its stretch, and its log share of s."""

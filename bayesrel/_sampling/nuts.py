@@ -2,24 +2,27 @@
 
 import threading
 from collections.abc import Hashable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel._compile_cache import guard_compile_cache
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, Notice
 from bayesrel._parallel.progress import progress
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._text import quoted
+from bayesrel._text import counted, quoted
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
+    from bayesrel._sampling.compiled_model import CompiledModel
     from bayesrel._sampling.compiling import Template
-    from bayesrel._sampling.target import Target
 
 CHAINS = 4
+#: The target acceptance rate of a second run, after a divergence.
+CAREFUL = 0.99
 
 _templates: dict[Hashable, "Template"] = {}
 #: PyTensor's compiler and its functions are not safe for threads. nutpie has threads of its own.
@@ -30,8 +33,26 @@ class SamplerError(RuntimeError):
     """The sampler cannot run on this model; the message says why."""
 
 
-def sample_blueprint(blueprint: Blueprint, draws: int, seed: int) -> "xr.DataTree":
-    """Sample a family's own model. Each structure is compiled once in a process."""
+def divergences_of(trace: "xr.DataTree") -> int:
+    return int(trace["sample_stats"]["diverging"].sum())
+
+
+def second_run_notes(divergences: int, is_ridge: bool = False) -> list[Notice]:
+    """Say what was changed for a second run, from what the first one showed."""
+    changes = [f"shorter steps, after {counted(divergences, 'divergence')}"] if divergences else []
+    if is_ridge:
+        changes.append("a mass matrix that follows the parameters' strong correlation")
+    message = f"The sampler ran again with {', and '.join(changes)}. Only that run is used."
+    return [Notice("sampled_again", message)] if changes else []
+
+
+def sample_blueprint(
+    blueprint: Blueprint, draws: int, seed: int, may_run_again: bool = False
+) -> "xr.DataTree":
+    """Sample a family's own model. Each structure is compiled once in a process.
+
+    A second run's trace holds the first's divergences, as the attribute `earlier_divergences`.
+    """
     with one_at_a_time:
         if blueprint.structure not in _templates:
             with progress("Compiling the model"):
@@ -39,10 +60,15 @@ def sample_blueprint(blueprint: Blueprint, draws: int, seed: int) -> "xr.DataTre
 
                 _templates[blueprint.structure] = Template(blueprint)
         compiled = _templates[blueprint.structure].fill(blueprint)
-        return sample_compiled(compiled, draws, seed, blueprint.tune, blueprint.target_accept)
+        run = partial(sample_compiled, compiled, draws, seed, blueprint.tune)
+        trace = run(blueprint.target_accept)
+        if may_run_again and (count := divergences_of(trace)):
+            trace = run(CAREFUL)
+            trace.attrs["earlier_divergences"] = count
+        return trace
 
 
-def compile_model(model: "pm.Model") -> "Target":
+def compile_model(model: "pm.Model") -> "CompiledModel":
     """A user's own model, made ready for `sample_compiled`."""
     if discrete := [variable.name for variable in model.discrete_value_vars]:
         raise InputError(
@@ -52,11 +78,11 @@ def compile_model(model: "pm.Model") -> "Target":
     with one_at_a_time, progress("Compiling the model"):
         import nutpie
 
-        from bayesrel._sampling.target import Target
+        from bayesrel._sampling.compiled_model import CompiledModel
 
         guard_compile_cache()
         compiled = nutpie.compile_pymc_model(model)
-    return Target(compiled, compiled.logp_func, compiled.initial_point_func)
+    return CompiledModel(compiled, compiled.logp_func, compiled.initial_point_func)
 
 
 def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
@@ -65,7 +91,12 @@ def sample_model(model: "pm.Model", draws: int, seed: int) -> "xr.DataTree":
 
 
 def sample_compiled(
-    compiled: "Target", draws: int, seed: int, tune: int, target_accept: float, **settings: Any
+    compiled: "CompiledModel",
+    draws: int,
+    seed: int,
+    tune: int,
+    target_accept: float,
+    **settings: Any,
 ) -> "xr.DataTree":
     """Run the chains. Any further settings are nutpie's."""
     import nutpie

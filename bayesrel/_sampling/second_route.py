@@ -162,12 +162,12 @@ def second_route(
     model: "pm.Model", trace: "xr.DataTree", unconstrained: Floats, diagnostics: Check
 ) -> SecondRoute:
     """Check the draws, which `unconstrained` gives with the shape (chain, draw, parameters)."""
-    from bayesrel._sampling.density import Density
+    from bayesrel._sampling.density import ModelDensity
 
     if (size := unconstrained.shape[-1]) > MAX_PARAMETERS:
         reason = f"The model has {size:,} parameters, and the second route takes {MAX_PARAMETERS}."
         return SecondRoute(diagnostics, reason)
-    density = Density(model, model.free_RVs)
+    density = ModelDensity(model, model.free_RVs)
     log_density = density.log_density(with_data=True)
     sample = importance_sample(log_density, density.starts())
     draws = density.wrapped(unconstrained.reshape(-1, size))

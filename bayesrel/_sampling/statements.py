@@ -30,7 +30,7 @@ def _inputs(prior: ParameterPrior) -> dict[str, float]:
 
 
 def prior_inputs(priors: Priors) -> dict[str, float]:
-    """The priors' own numbers, which a model holds as data so that one compilation serves all."""
+    """Give the priors' numbers, which a model holds as data so that one compilation serves all."""
     return {name: value for prior in priors for name, value in _inputs(prior).items()}
 
 
@@ -61,7 +61,7 @@ def declare(prior: ParameterPrior, transformed: bool, **subject: Any) -> Any:
 def evaluated(
     statements: Sequence[Callable[[Mapping[str, Any]], Any]], draws: Values, seed: int
 ) -> list[Floats]:
-    """Each PyTensor statement at every draw. It runs through NumPy, so nothing is compiled."""
+    """Evaluate each PyTensor statement at every draw through NumPy, so that nothing is compiled."""
     variables = {name: pt.constant(values) for name, values in draws.items()}
     shape = np.broadcast_shapes(*map(np.shape, draws.values()))
     outputs = [pt.as_tensor(statement(variables)) for statement in statements]

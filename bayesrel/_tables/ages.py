@@ -17,7 +17,7 @@ _NOT_YET = {"", "-", "na", "n/a", "none", "running", "in service", "still runnin
 
 
 def as_ages(table: Table, source: DataSource) -> Table:
-    """A table of dates with the columns `time`, `failed`, `entry` and `running` in their place."""
+    """Turn dates of installation and removal into columns time, failed, entry and running."""
     if source.units is not None:
         raise InputError("units: life data give their own. Leave it out, and add a column 'count'.")
     if not table.has("installed"):
@@ -65,15 +65,11 @@ def as_ages(table: Table, source: DataSource) -> Table:
         meaning += ". Every removal counts as a failure: add a column 'failed' if some were not"
     table = replace(table, time_unit=unit).noting("dated_ages", f"{meaning}.")
 
-    headers = {k: x for k, x in (table.headers or {}).items() if k not in FLAG_ROLES}
+    headers = {k: x for k, x in table.headers.items() if k not in FLAG_ROLES}
     headers |= {"time": headers["removed"]} | {x: f"#{x}" for x in ("failed", "entry", "running")}
     entry = np.where(first > 0, first, 0)
-    for role, values in {
-        "time": ages,
-        "failed": failed,
-        "entry": entry,
-        "running": running,
-    }.items():
+    columns = {"time": ages, "failed": failed, "entry": entry, "running": running}
+    for role, values in columns.items():
         table = table.with_column(headers[role], (values + 0).tolist())
     table = replace(table, headers=headers)
     if (outside := ages < entry).any():

@@ -116,17 +116,17 @@ def takes_dates(layouts: Sequence[Layout]) -> bool:
 
 
 def is_log(layouts: Sequence[Layout]) -> bool:
-    """Whether a model follows a system through time, so that each row goes on from the last."""
+    """Say whether a model follows a system through time, so that each row goes on from the last."""
     return takes_dates(layouts) and ("time",) in layouts
 
 
 def is_life(layouts: Sequence[Layout]) -> bool:
-    """Whether each row gives the age of some units at their failure or suspension."""
+    """Say whether each row gives the age of some units at their failure or suspension."""
     return any("installed" in layout for layout in layouts)
 
 
 def aliases_for(layouts: Sequence[Layout]) -> dict[str, list[re.Pattern[str]]]:
-    """For each column, patterns for a header in lower case with spaces. The first is preferred."""
+    """Give each role's patterns for a header in lower case with spaces, the preferred one first."""
     texts = _GROWTH if is_log(layouts) else _LIFE if is_life(layouts) else _USUAL
     found = {role: list(map(re.compile, own)) for role, own in texts.items()}
     if ("date",) in layouts:

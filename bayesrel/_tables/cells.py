@@ -23,7 +23,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000:
 
 
 class CellError(ValueError):
-    """The cause and the fix; the caller knows the place."""
+    """A bad cell. The message has the cause and the fix, and the caller adds the place."""
 
 
 class AmbiguousNumber(str):
@@ -49,12 +49,12 @@ def is_error(cell: object) -> bool:
 
 
 def narrow(text: str) -> str:
-    """With ASCII for the full-width digits and letters of East Asian keyboards."""
+    """Replace the full-width digits and letters of East Asian keyboards by ASCII."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def comparable(cell: object) -> str:
-    """The same text for a value as it is typed, and as a file or a frame may hold it."""
+    """Give one text for a value, whether it was typed or comes from a file or a frame."""
     text = "" if is_blank(cell) else " ".join(narrow(str(cell)).split()).casefold()
     return re.sub(r"^(-?\d+)\.0*$", r"\1", text.removesuffix(" 00:00:00"))
 
@@ -98,7 +98,7 @@ def _to_number(cell: Any, fix: str) -> float:
 
 
 def plain_numbers(cells: Sequence[Any]) -> Floats | None:
-    """A whole column at once, if every cell is a number in the plainest form."""
+    """Convert a whole column at once, or give None unless every cell is a plain number."""
     kinds = set(map(type, cells))
     is_plain = kinds <= {int, float, np.int64, np.float64} or (
         kinds == {str} and _PLAIN.fullmatch("".join(cells))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def may_be_formula(text: str) -> bool:
 
 
 def mentioned(text: str, headers: Iterable[str]) -> list[str]:
-    """The headers that seem to occur in a formula, which helps to find the header row."""
+    """List the headers that seem to occur in a formula, which helps to find the header row."""
     return [
         header
         for header in headers
@@ -44,7 +44,7 @@ def mentioned(text: str, headers: Iterable[str]) -> list[str]:
 
 
 def parse(role: str, text: str, headers: Collection[str]) -> Computed:
-    """A header may be written as it stands, in any case, without its unit, or in quotes."""
+    """Parse a formula. A header may be in any case, without its unit, or in quotes."""
     known = {}
     for header in mentioned(text, headers):
         for name in (header, without_unit(header)):
@@ -69,7 +69,7 @@ def parse(role: str, text: str, headers: Collection[str]) -> Computed:
 
 @np.errstate(all="ignore")
 def evaluated(table: Table, column: Computed) -> Table:
-    """A row's error takes the place of its value, and is reported when the row is read."""
+    """Add a formula's column. A row's error stands in its cell, and is raised when that is read."""
     values = {name: table.loosely(header) for name, header in column.operands.items()}
     numbers = np.broadcast_to(evaluate(column.formula, values), len(table)).astype(float)
     # 0.07 * 100 is to be a whole number.
@@ -86,7 +86,7 @@ def evaluated(table: Table, column: Computed) -> Table:
 
 
 def as_increases(table: Table, header: str, units: Iterable[list[int]]) -> tuple[Table, set[int]]:
-    """Each row's rise over the row before it in its unit; and the rows that have none before."""
+    """Replace running totals by their rises within each unit, and give each unit's first row."""
     totals, cells, firsts = table.loosely(header), list(table.columns[header]), set()
     for rows in units:
         if totals[rows[0]] > totals[rows[-1]] and (np.diff(totals[rows]) <= 0).all():
@@ -100,4 +100,4 @@ def as_increases(table: Table, header: str, units: Iterable[list[int]]) -> tuple
                     "a running total cannot fall or have a gap. Sort the rows, and give each "
                     "unit its name in a column 'unit'."
                 )
-    return replace(table, columns={**table.columns, header: cells}), firsts
+    return table.with_column(header, cells), firsts

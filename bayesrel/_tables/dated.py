@@ -22,7 +22,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 def _with_times_of_day(table: Table) -> Table:
-    """A column of them beside the dates belongs to those."""
+    """Join a column of times of day to the dates beside it."""
     header = table.header("date")
     for other, clocks in table.columns.items():
         is_clock = re.fullmatch("(failure )?time( of day)?|uhrzeit", spoken(other))
@@ -50,7 +50,7 @@ def checked_time_unit(given: str | None) -> str:
 def moments_of(
     table: Table, source: DataSource, dates: Sequence[object]
 ) -> tuple[list[Any], Table]:
-    """The start, the end, and then each date or its error; and the table with what was assumed."""
+    """Parse the start, the end and each date (or give its error), and note what was assumed."""
     cells = [source.start, source.end, *dates]
     if source.date_order not in (None, *ORDERS):
         raise InputError(
@@ -86,7 +86,7 @@ def moments_of(
 
 
 def _placed(moment: datetime, zone: Any, zoned: list[datetime]) -> datetime:
-    """In a frame's zone or, if only offsets are known, at that of the nearest of `zoned`."""
+    """Give a date without a zone the frame's zone, or else the offset of the nearest of `zoned`."""
     if moment.tzinfo:
         return moment
     if zone is None:
@@ -114,7 +114,7 @@ def _checked_units(units: object) -> int:
 
 
 def as_times(table: Table, source: DataSource) -> Table:
-    """The rows within the observation, in order, with the column `time`."""
+    """Keep the rows within the observation, in order, and give them the column `time`."""
     unit = checked_time_unit(source.time_unit)
     if header := column_of_counts(table):
         table.refuse(
@@ -143,7 +143,7 @@ def as_times(table: Table, source: DataSource) -> Table:
             f"Left out {counted(len(outside), 'failure')} dated before the start or after the end, "
             f"the first at {table.place(outside[0])}. Check the dates.",
         )
-    headers = dict(table.headers or {})
+    headers = dict(table.headers)
     headers["time"] = headers.pop("date")
     if headers.get("by") == headers["time"]:
         table.refuse("the dates cannot also be the groups. Give --by another column.")

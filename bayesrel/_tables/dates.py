@@ -18,7 +18,7 @@ _FIX = "Write it as 2024-01-31 or 2024-01-31 14:30."
 
 
 def order_shown(cells: Iterable[object]) -> str | None:
-    """The order of day and month in dates that end with the year, if they agree on one."""
+    """Give the order of day and month in dates that end with the year, if they agree on one."""
     shown, marks = set(), set()
     for cell in cells:
         match = _NUMERIC.search(narrow(cell[:_LONGEST])) if isinstance(cell, str) else None
@@ -81,7 +81,7 @@ def _parsed(text: str, order: str | None, is_given: bool) -> datetime:
 
 
 def to_moment(cell: object, order: str | None, is_given: bool) -> datetime:
-    """`is_given` says whether the user gave the order."""
+    """Parse a date. `is_given` says whether the user gave the order of day and month."""
     if is_blank(cell):
         raise CellError(f"the date is missing. {_FIX}")
     text = " ".join(narrow(str(cell)).split())

@@ -17,7 +17,7 @@ _HEAD = 1_000_000
 
 
 def _records(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each record with its first line. Strictness stops an open quote swallowing later rows."""
+    """Yield each record with its first line. Strictness stops an open quote swallowing rows."""
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
@@ -32,9 +32,11 @@ def _records(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, lis
 
 
 def _find_header(text: str, sought: Sought) -> tuple[Header, str] | None:
-    """With the delimiter under which it looks best."""
-    candidates = []
+    """Find the header row, and the delimiter under which it looks best."""
+    candidates: list[tuple[Header, str]] = []
     for delimiter in ",;\t":
+        if delimiter not in text and any(header.heads_table for header, _ in candidates):
+            continue
         rows = list(islice(_records(text, delimiter, strict=False), HEADER_SEARCH_ROWS))
         if header := sought.best_header(rows):
             candidates.append((header, delimiter))
@@ -42,7 +44,7 @@ def _find_header(text: str, sought: Sought) -> tuple[Header, str] | None:
 
 
 def parse(text: str, source: str, sought: Sought) -> tuple[Table, str]:
-    """The table, and its delimiter."""
+    """Read CSV text, and give the table and its delimiter."""
     place = printable(source)
     found = _find_header(text[:_HEAD], sought)
     if found is None:

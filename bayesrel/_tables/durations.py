@@ -56,7 +56,7 @@ def unit_named(text: str) -> str | None:
 
 
 def unit_of_header(header: str) -> str | None:
-    """The unit in its bracket, or in its last word."""
+    """Give the unit in a header's bracket, or in its last word."""
     bracket = header.strip()[len(without_unit(header)) :].casefold().strip(" ()[]")
     if clock := re.fullmatch(r"(h+\]?|m+):(mm|ss)(:ss)?", bracket):
         return "hours" if clock[1][0] == "h" else "minutes"
@@ -98,7 +98,7 @@ def without_units_row(table: Table, sought: Sought) -> Table:
 
 
 def _hours(cell: object, clock_unit: str) -> float | None:
-    """Of a duration in several parts, such as 12:45 or 1 d 6 h, or of a frame's own."""
+    """Give the hours of a duration such as 12:45, 1 d 6 h or a timedelta, or else None."""
     if isinstance(cell, np.timedelta64):
         return float(cell / np.timedelta64(1, "h"))
     if isinstance(cell, timedelta):
@@ -129,7 +129,7 @@ def _hours(cell: object, clock_unit: str) -> float | None:
 
 
 def split(table: Table, headers: Collection[str]) -> tuple[Table, RowUnits]:
-    """Those columns with bare numbers, whose spelling is not yet settled; and their units."""
+    """Take the units out of these columns' cells, and give the table and each row's unit."""
     units: RowUnits = {header: {} for header in headers}
     for header in (header for header in headers if plain_numbers(table.columns[header]) is None):
         cells, own = list(table.columns[header]), unit_of_header(header) or "hours"
@@ -146,7 +146,7 @@ def split(table: Table, headers: Collection[str]) -> tuple[Table, RowUnits]:
 
 
 def column_of_units(table: Table, headers: Collection[str], free: Sequence[str]) -> str | None:
-    """The column among `free` that gives each row's unit of time."""
+    """Find the column among `free` that gives each row's unit of time."""
     pattern = _UNIT_HEADER.format("|".join(re.escape(spoken(header)) for header in headers))
     for header in (header for header in free if re.fullmatch(pattern, spoken(header))):
         texts = {str(cell).strip() for cell in table.columns[header] if not is_blank(cell)}
@@ -161,7 +161,7 @@ def column_of_units(table: Table, headers: Collection[str], free: Sequence[str])
 
 
 def _timed_in(table: Table, header: str, unit: str) -> Table:
-    """A formula may change the unit of a column that it uses."""
+    """Record the table's unit of time, unless a formula uses the column and may change it."""
     return (
         replace(table, time_unit=unit) if unit in HOURS and header not in table.consulted else table
     )
@@ -196,7 +196,7 @@ def _in_one_unit(table: Table, header: str, units: Sequence[str | None]) -> Tabl
 
 
 def converted(table: Table, header: str, units: dict[int, str], beside: str | None) -> Table:
-    """A column in one unit: its header's, or that which its cells share, or else hours."""
+    """Put a column in one unit: its header's, or that which its cells share, or else hours."""
     if not (units or beside):
         return table
     words = list(map(comparable, table.columns[beside])) if beside else [""] * len(table)

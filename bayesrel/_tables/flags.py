@@ -37,12 +37,12 @@ _SAYS = {
 
 
 def role_of(words: str) -> str | None:
-    """What a yes means beneath a header with these words, if they say: failed or censored."""
+    """Say what a yes means under a header with these words: failed, censored, or None."""
     return next((role for role, says in _SAYS.items() if says.fullmatch(words)), None)
 
 
 def role_in_legend(header: str) -> str | None:
-    """What a 1 means by a legend in the header, as in "Status (0 = censored)"."""
+    """Say what a 1 means by a legend in the header, as in "Status (0 = censored)"."""
     for digit, word in re.findall(r"\b([01]) ?(?:=|:|if) ?([^\W\d]+)", header.casefold()):
         if (failed := outcome(word)) is not None:
             return "failed" if failed == (digit == "1") else "censored"
@@ -56,19 +56,19 @@ def words_in(cells: Iterable[object]) -> set[str]:
 
 
 def is_yes_or_no(words: set[str]) -> bool:
-    """An F alone stands for a failure. Beside a T it stands for false."""
+    """Say whether all the words are a yes or a no. An F is false only beside a T."""
     return words <= _YES | _NO and ("f" not in words or "t" in words)
 
 
 def outcome(word: str) -> bool | None:
-    """Whether a word such as F or suspended means a failure; None for any other word."""
+    """Say whether a word such as F or suspended means a failure, or give None for any other."""
     if FAILED.fullmatch(word):
         return True
     return False if SUSPENDED.fullmatch(word) or _INTACT.fullmatch(word) else None
 
 
 def meanings(words: set[str], role: str) -> dict[str, bool]:
-    """For each word that can be read, whether it means yes in a column of that role."""
+    """Say for each word that can be read whether it means yes in a column of that role."""
     answers = {word: word in _YES for word in words & (_YES | _NO)}
     outcomes = {x: own == (role == "failed") for x in words if (own := outcome(x)) is not None}
     # One column keeps to one kind of word: the S beside an N is Spanish for yes.

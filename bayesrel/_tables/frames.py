@@ -78,7 +78,7 @@ def _range_index(table: Any) -> list[tuple[str, list[object]]]:
 
 
 def from_arrow(frame: Any, sought: Sought, source: str = "") -> Table:
-    """Polars and PyArrow both hand over their columns in this way."""
+    """Read a frame through the Arrow interface, which Polars and PyArrow both have."""
     import pyarrow as pa
 
     try:

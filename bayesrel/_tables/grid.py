@@ -11,7 +11,7 @@ MAX_ROWS, MAX_CELLS, MAX_UNPACKED_MEGABYTES = 2_000_000, 50_000_000, 500
 HEADER_SEARCH_ROWS = 50
 
 #: A line's number and its cells, of which an empty one is "".
-type Line = tuple[int, Sequence[object]]
+type NumberedRow = tuple[int, Sequence[object]]
 
 
 def check_size(rows: int, place: str, columns: int = 1) -> None:
@@ -35,9 +35,13 @@ def check_unpacked(size: int, place: str) -> None:
 
 
 def table_of(
-    records: Iterable[Line], header_line: int, source: str, sought: Sought, is_ragged: bool = False
+    records: Iterable[NumberedRow],
+    header_line: int,
+    source: str,
+    sought: Sought,
+    is_ragged: bool = False,
 ) -> Table:
-    """Cells beyond the header are refused, unless the rows may be ragged."""
+    """Make a table of the rows below the header. Extra cells are refused, unless `is_ragged`."""
     place, header, rows, lines = printable(source), list[str](), [], list[int]()
     skipped = empty = 0
     for line, cells in records:

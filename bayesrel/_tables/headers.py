@@ -87,14 +87,14 @@ class Sought:
         return mentioned(name, headers)[:1] or ([name] if not re.search(r"[^\W\de]", name) else [])
 
     def score(self, cells: Sequence[str]) -> int:
-        """How much a row looks like the header."""
+        """Score how much a row looks like the header."""
         return sum(
             3 if self._by_name(role, cells) else 2 * bool(self._by_alias(role, cells))
             for role in self.wanted
         )
 
     def heads(self, cells: Sequence[str], below: Sequence[str]) -> bool:
-        """Whether a row has all the names that a table needs, with a number under one of them."""
+        """Say whether a row has all the names that a table needs, with a number under one."""
         found = self.found_in(cells)
         numbered = {
             name for name, cell in zip(cells, below, strict=False) if re.search(r"\d", cell)
@@ -107,7 +107,7 @@ class Sought:
         )
 
     def best_header(self, rows: Sequence[tuple[int, Sequence[str]]]) -> Header | None:
-        """The first row that heads a table or, failing that, the one that looks most like it."""
+        """Find the first row that heads a table or, failing that, the one most like a header."""
         rows = [row for row in rows if any(row[1])]
         # A row of units may come between the header and its numbers.
         following = [
@@ -121,10 +121,12 @@ class Sought:
             if not heads and any(re.match(r"\d+($|[.,:\s])", cell) for cell in cells):
                 score = 0  # It is a row of data, in which a word such as "Failed" is a status.
             candidates.append(Header(heads, -line * heads, score, -line, len(cells)))
+            if heads:
+                break
         return max(candidates, default=None)
 
     def found_in(self, headers: Collection[str]) -> dict[str, list[str]]:
-        """Each column's candidates. Other names count only if the proper ones do not suffice."""
+        """List each role's candidate headers. Aliases count only if the proper names do not do."""
         found = {role: self._by_name(role, headers) for role in self.wanted}
         taken = {header for role in found if role not in FLAG_ROLES for header in found[role]}
         taken |= {header for role in self.named for header in found[role]}
@@ -165,7 +167,7 @@ def _status_for_counts(
 
 
 def _ages(table: Table, sought: Sought, found: dict[str, list[str]]) -> list[str]:
-    """For a model of intervals, the columns such as "Time" that stand beside a status."""
+    """Find columns such as "Time" that stand beside a status, for a model of intervals."""
     if found.get("interval") != [] or found.get("exposure") or is_log(list(sought.layouts)):
         return []
     ages = [header for header in table.unused if AGE.fullmatch(spoken(header))]
@@ -173,7 +175,7 @@ def _ages(table: Table, sought: Sought, found: dict[str, list[str]]) -> list[str
 
 
 def _may_be_log(table: Table, times: str) -> bool:
-    """Whether the times could be clock times, or count from the start of each system's log."""
+    """Say whether the times could be clock times, or count from the start of each system's log."""
     for header in table.unused:
         is_repeated = len(flags.words_in(table.columns[header])) < len(table)
         name = spoken(header)
@@ -299,7 +301,7 @@ def assign(table: Table, sought: Sought) -> Table:
 
 
 def distinct(headers: Sequence[str], sought: Sought, place: str) -> list[str]:
-    """Headers made unique. A repeat is refused only in a column that will be read."""
+    """Make the headers unique. A repeat is refused only in a column that will be read."""
     needed = {header for own in sought.found_in(headers).values() for header in own}
     names: dict[str, None] = {}
     for position, header in enumerate(headers, 1):

@@ -32,7 +32,7 @@ def _with_formulas(table: Table, sought: Sought) -> tuple[Table, list[Computed]]
 
 
 def _sources(table: Table, roles: list[str]) -> list[str]:
-    """The columns that hold these roles, or that their formulas use."""
+    """List the columns that hold these roles, or that their formulas use."""
     headers = (table.header(role) for role in roles if table.has(role))
     return list(dict.fromkeys(x for own in headers for x in table.operands.get(own, (own,))))
 
@@ -53,7 +53,7 @@ def _narrowed(table: Table, headers: list[str]) -> Table:
 
 
 def _durations(table: Table) -> list[str]:
-    """Beside dates, a time such as 08:30 is the time of day."""
+    """List the columns that may hold durations. Beside dates, 08:30 is a time of day."""
     has_dates = any(re.fullmatch(DATE, spoken(header)) for header in table.unused)
     return _sources(table, [role for role in TIME_ROLES if role != "time" or not has_dates])
 
@@ -65,7 +65,7 @@ def _in_one_unit(table: Table, units: durations.RowUnits) -> Table:
     free = [*table.unused, *([table.header("unit")] if is_free else [])]
     beside = durations.column_of_units(table, times, free) if times else None
     if beside:
-        headers = {role: x for role, x in (table.headers or {}).items() if x != beside}
+        headers = {role: x for role, x in table.headers.items() if x != beside}
         table = replace(table, headers=headers).consulting(beside)
     for header, own in units.items():
         table = durations.converted(table, header, own, beside if header in times else None)
@@ -89,15 +89,18 @@ def _with_increases(table: Table, formulas: list[Computed]) -> Table:
 
 
 def interpreted(
-    table: Table, sought: Sought, where: Where, marks: tuple[str | None, spelling.Point] | None
+    table: Table,
+    sought: Sought,
+    where: Where,
+    marks: tuple[str | None, spelling.PointIsDecimal] | None,
 ) -> Table:
-    """The chosen rows, with plain numbers in each role. `marks` are as for `spelling.settled`."""
+    """Give the chosen rows, with plain numbers in each role. `marks` go to `spelling.settled`."""
     table, formulas = _with_formulas(table, sought)
     table = assign(table, sought).consulting(*(x for own in table.operands.values() for x in own))
     optional = next(own for layout, own in sought.layouts.items() if all(map(table.has, layout)))
     if "censored" in optional and not any(map(table.has, FLAG_ROLES)) and not status.find(table):
         table = status.with_marks_read(table)
-    roles = list(table.headers or {})
+    roles = list(table.headers)
     for role in (role for role in roles if role not in (*sought.named, *FLAG_ROLES)):
         misreadings.refuse_qualified(table, role)
     # Another layout's columns also show how this file writes its numbers.

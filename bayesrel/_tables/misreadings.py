@@ -33,7 +33,7 @@ def is_numbering(values: np.ndarray) -> bool:
 
 
 def column_of_counts(table: Table) -> str | None:
-    """An unused column which suggests that a row is not one failure."""
+    """Find an unused column which suggests that a row is not one failure."""
     for header in table.unused:
         words, cells = spoken(header), table.columns[header]
         if not _COUNTS.search(words) or _NOT_COUNTS.search(words):
@@ -48,7 +48,7 @@ def column_of_counts(table: Table) -> str | None:
 
 
 def refuse_qualified(table: Table, role: str) -> None:
-    """A bracket is taken for a unit, and these are not units."""
+    """Refuse a header whose bracket is no unit, but says "cumulative", "per hour" or the like."""
     bracket = re.search(r"[(\[].*", table.header(role).casefold())
     if bracket and re.search(_QUALIFIERS.get(role, _RUNNING), bracket[0]):
         named = quoted(f"{role}={table.header(role)}")
@@ -60,8 +60,8 @@ def refuse_qualified(table: Table, role: str) -> None:
 
 
 def with_unnamed_neighbours(table: Table) -> Table:
-    """Numbers without a header, right after a column that is read, may be a part of it."""
-    used = [name for role, name in (table.headers or {}).items() if role not in TEXT_ROLES]
+    """Warn of numbers without a header right after a column that is read."""
+    used = [name for role, name in table.headers.items() if role not in TEXT_ROLES]
     for header, following in pairwise(table.columns):
         if header not in used or not re.fullmatch(r"#\d+", following):
             continue

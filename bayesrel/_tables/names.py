@@ -15,7 +15,7 @@ def without_unit(header: str) -> str:
 
 
 def matching(name: str, headers: Iterable[str]) -> list[str]:
-    """Headers that are `name` exactly or, failing that, apart from case, or apart from a unit."""
+    """List the headers that are `name` exactly or, failing that, apart from case or a unit."""
     headers, folded = list(headers), name.strip().casefold()
     return (
         [h for h in headers if h == name]
@@ -25,6 +25,6 @@ def matching(name: str, headers: Iterable[str]) -> list[str]:
 
 
 def spoken(header: str) -> str:
-    """In lower case, without a unit, and with single spaces between its words."""
+    """Give a header in lower case, without a unit, and with single spaces between its words."""
     words = _CAMEL_CASE.sub(" ", without_unit(header))
     return " ".join(re.split(r"[\s_.?:-]+", words.casefold())).strip()

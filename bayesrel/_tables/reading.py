@@ -16,7 +16,7 @@ from bayesrel._tables.headers import Sought, assign
 from bayesrel._tables.names import matching
 from bayesrel._tables.selection import selected
 from bayesrel._tables.source import DataSource, TableSource
-from bayesrel._tables.spelling import Point
+from bayesrel._tables.spelling import PointIsDecimal
 from bayesrel._tables.table import Layout, Table, covariate_role, usual_roles
 from bayesrel._tables.textfile import decoded, read_bytes
 from bayesrel._tables.totals import without_count_row
@@ -27,8 +27,10 @@ MAX_MEGABYTES = 200
 _WANTED = "a CSV, .xlsx or Parquet file"
 
 
-def _from_file(path: Path | None, sought: Sought, options: DataSource) -> tuple[Table, Point]:
-    """The table, and how sure it is that a point in it is decimal. First bytes tell its kind."""
+def _from_file(
+    path: Path | None, sought: Sought, options: DataSource
+) -> tuple[Table, PointIsDecimal]:
+    """Read a file of the kind that its first bytes show, and say if a point in it is decimal."""
     raw, source = read_bytes(path, MAX_MEGABYTES, _WANTED), str(path or "standard input")
     sheet = None if options.sheet is None else str(options.sheet)
     if raw.startswith((workbook.XLSX, workbook.XLS)):
@@ -40,13 +42,13 @@ def _from_file(path: Path | None, sought: Sought, options: DataSource) -> tuple[
     text, notes = decoded(raw, printable(source), _WANTED, options.encoding)
     table, delimiter = delimited.parse(text, source, sought)
     # Semicolons come from places that write 1.234 for a thousand and more.
-    point: Point = "unknown" if delimiter == ";" else "likely"
+    point: PointIsDecimal = "unknown" if delimiter == ";" else "likely"
     if delimiter == "," and len(table.columns) > 1:
         point = "certain"
     return replace(table, notes=(*notes, *table.notes)), point
 
 
-def _unassigned(source: DataSource, sought: Sought) -> tuple[Table, Point]:
+def _unassigned(source: DataSource, sought: Sought) -> tuple[Table, PointIsDecimal]:
     data: Any = source.data
     if isinstance(data, str | os.PathLike):
         return _from_file(None if data == "-" else Path(data), sought, source)
@@ -81,7 +83,7 @@ def _is_dated(source: DataSource, layouts: Sequence[Layout]) -> bool:
 
 
 def _ignoring(table: Table, names: str | None) -> Table:
-    """`names` is one header, or several between commas."""
+    """Set aside the columns in `names`, which is one header or several between commas."""
     for name in (
         () if names is None else [names] if matching(names, table.columns) else names.split(",")
     ):
@@ -98,7 +100,7 @@ def _with_doubts(table: Table, layouts: Sequence[Layout]) -> Table:
     """Say what was taken for what, what was left, and what may have been misread."""
     headers = {
         "date" if table.span is not None and role == "time" else role: header
-        for role, header in (table.headers or {}).items()
+        for role, header in table.headers.items()
     }
     headers = {k: x for k, x in headers.items() if k not in (x, "by", covariate_role(x))}
     if taken := [f"{quoted(x)} for {role}" for role, x in headers.items()]:

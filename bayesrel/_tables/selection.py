@@ -16,7 +16,7 @@ type Where = Mapping[str, Any] | str | Iterable[str]
 
 
 def _conditions(where: Where) -> dict[tuple[str, bool], list[object]]:
-    """The values by header, and by whether their rows are kept or left out."""
+    """Group the values by header, and by whether their rows are kept or left out."""
     if isinstance(where, Mapping):
         return {(str(name), True): one_or_many(values) for name, values in where.items()}
     found: dict[tuple[str, bool], list[object]] = {}
@@ -28,7 +28,7 @@ def _conditions(where: Where) -> dict[tuple[str, bool], list[object]]:
 
 
 def selected(table: Table, where: Where) -> Table:
-    """The rows that have, in every column named, one of its values."""
+    """Keep the rows that have, in every column named, one of its values."""
     kept, described = set(range(len(table))), []
     for (name, keeps), values in _conditions(where).items():
         if len(headers := matching(name, table.columns)) != 1:

@@ -11,9 +11,9 @@ from bayesrel._tables.table import Table
 from bayesrel._text import listed, quoted
 
 #: How sure a kind of file makes it that a point is the decimal mark.
-type Point = Literal["certain", "likely", "unknown"]
+type PointIsDecimal = Literal["certain", "likely", "unknown"]
 
-DECIMAL_MARKS = {"point": ".", "comma": ","}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _LONGEST = 60
 
@@ -34,13 +34,13 @@ _MONEY = re.compile(rf"({_CURRENCY})?\s*(.*?\d)(?:[.,][-\u2013]{{1,2}})?\s*({_CU
 
 
 def checked_mark(decimal: str) -> str:
-    if (mark := DECIMAL_MARKS.get(decimal, decimal)) not in _OTHER:
+    if (mark := _DECIMAL_MARKS.get(decimal, decimal)) not in _OTHER:
         raise InputError(f"decimal: {quoted(decimal)} is not a decimal mark. Give point or comma.")
     return mark
 
 
 def _read(cell: str) -> tuple[str, str | None, str | None]:
-    """In plain form, with the decimal mark that it shows and its thousands mark."""
+    """Give a number in plain form, with the decimal mark that it shows and its thousands mark."""
     if match := _DECIMAL.fullmatch(cell):
         return cell.replace(",", "."), match[1], None
     if (match := _GROUPED.fullmatch(cell)) and (by := match["by"] or ",") != match["mark"]:
@@ -58,14 +58,16 @@ def _without_currency(table: Table) -> Table:
             return match[2]
         return cell
 
-    table = replace(table, columns={**table.columns, header: [*map(bare, table.columns[header])]})
+    table = table.with_column(header, [*map(bare, table.columns[header])])
     if len(signs) > 1:
         table.refuse(f"it mixes {listed(sorted(signs))}. Give one currency.", role="cost")
     return table.noting("currency", f"The costs are in {signs.pop()}.") if signs else table
 
 
-def settled(table: Table, headers: Collection[str], given: str | None, point: Point) -> Table:
-    """The table with plain numbers in those columns.
+def settled(
+    table: Table, headers: Collection[str], given: str | None, point: PointIsDecimal
+) -> Table:
+    """Rewrite the numbers in these columns in plain form.
 
     1,234 and 1.234 can be read in two ways. The `given` decimal mark settles that, or else the one
     that all other cells show. Failing both, only a point may be taken to be decimal.

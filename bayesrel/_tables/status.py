@@ -57,15 +57,15 @@ def _status_in(table: Table, header: str) -> Status | None:
 
 
 def find(table: Table, roles: Collection[str] = FLAG_ROLES) -> Status | None:
-    """The unused column that plainly is a status, in one of the roles that a model reads."""
+    """Find the unused column that plainly is a status, in one of the roles that a model reads."""
     each = (_status_in(table, header) for header in table.unused if len(table) and roles)
     found = [status for status in each if status and status.role in roles]
     return min(found, key=lambda status: status.is_assumed, default=None)
 
 
 def taken(table: Table, status: Status) -> Table:
-    """The table with that column in its role."""
-    table = replace(table, headers={**(table.headers or {}), status.role: status.header})
+    """Give a status column its role, with a warning if its meaning was assumed."""
+    table = replace(table, headers={**table.headers, status.role: status.header})
     if not status.is_assumed:
         return table
     return table.warning(
@@ -77,7 +77,7 @@ def taken(table: Table, status: Status) -> Table:
 
 
 def as_numbers(table: Table, header: str, role: str | None = None) -> Table:
-    """With 1 and 0 for the words of a status. Any other column, or cell, stays as it is."""
+    """Replace the words of a status by 1 and 0. Any other column, or cell, stays as it is."""
     cells = table.columns[header]
     if plain_numbers(cells) is not None:
         return table
@@ -107,7 +107,7 @@ def with_marks_read(table: Table) -> Table:
 
 
 def as_failures(table: Table) -> Table:
-    """A status that stands in for the counts, as one failure or none in each row."""
+    """Turn a status that stands in for the counts into one failure or none in each row."""
     header, counts = table.header("failures"), table.failed().astype(int).tolist()
-    headers = {role: own for role, own in (table.headers or {}).items() if role not in FLAG_ROLES}
+    headers = {role: own for role, own in table.headers.items() if role not in FLAG_ROLES}
     return replace(table.with_column(header, counts), headers=headers)

@@ -31,20 +31,20 @@ _RECORD = re.compile(
 
 
 def rows_by_unit(table: Table) -> list[list[int]]:
-    """The indices of each unit's rows, as far as any column tells the units apart."""
+    """List the indices of each unit's rows, as far as any column tells the units apart."""
     names = [header for header in table.unused if SYSTEM.fullmatch(spoken(header))]
     return table.members(["by", "unit", "system"], names)
 
 
 def _rises(values: Floats, may_be_reversed: bool) -> int | None:
-    """How often the values rise, if they never fall."""
+    """Count how often the values rise, or give None if they ever fall."""
     steps = np.diff(values)
     steps = -steps if may_be_reversed and values[0] > values[-1] else steps
     return int((steps > 0).sum()) if (steps >= 0).all() else None
 
 
 def _outruns_the_calendar(table: Table, header: str, dates: str, rows: list[int]) -> bool:
-    """Whether hours are too many for the time between their dates, though their rises are not."""
+    """Say whether hours are too many for the time between their dates, though their rises fit."""
     if unit_of_header(header) != "hours" or not 2 < len(rows) < 5:
         return False
     hours = table.loosely(header)[rows]
@@ -81,7 +81,7 @@ def _looks_cumulative(table: Table, header: str, units: list[list[int]]) -> bool
 
 
 def with_running_totals_said(table: Table, reads_units: bool) -> Table:
-    """For a model whose rows are added up."""
+    """Warn of columns that look cumulative, for a model whose rows are added up."""
     roles = [role for role in ("interval", "exposure", "demands", "failures") if table.has(role)]
     if len(table) < 2 or not roles or not (table.has("failures") or table.has("interval")):
         return table
@@ -108,11 +108,11 @@ def with_running_totals_said(table: Table, reads_units: bool) -> Table:
 
 
 def with_repeats_said(table: Table) -> Table:
-    """For a table in which each row is one event. A record's number tells two events apart."""
+    """Warn of repeated rows, where each is one event. A record's number tells two events apart."""
     records = [header for header in table.unused if _RECORD.fullmatch(spoken(header))]
     if not (records or table.span is not None):
         return table
-    keys = [*records, *(table.headers or {}).values()] if records else table.columns
+    keys = [*records, *table.headers.values()] if records else table.columns
     rows = zip(*(map(str, table.columns[header]) for header in keys), strict=True)
     first: dict[tuple[str, ...], int] = {}
     repeats = [index for index, row in enumerate(rows) if first.setdefault(row, index) != index]
@@ -138,7 +138,7 @@ def with_hidden_rows_said(table: Table) -> Table:
 
 
 def with_early_suspensions_said(table: Table) -> Table:
-    """In the log of one system, only the last time can be the end of its observation."""
+    """Warn of a suspension before the last row of one system's log."""
     for flag in (table.header(role) for role in ("failed", "censored") if table.has(role)):
         try:
             failed = table.failed()

@@ -39,7 +39,7 @@ _MANY = 30
 
 
 def usual_roles(layouts: Sequence[Layout]) -> list[str]:
-    """The columns to ask for: those of the first layout, or of a simpler one within it."""
+    """List the columns to ask for: those of the first layout, or of a simpler one within it."""
     needed = [[role for role in layout if role not in OPTIONAL_ROLES] for layout in layouts]
     return min((own for own in needed if set(own) <= set(needed[0])), key=len)
 
@@ -56,7 +56,7 @@ class Table:
     lines: Sequence[int] | None = None
     source: str = ""
     #: The user's header for each column that a model asked for.
-    headers: dict[str, str] | None = None
+    headers: dict[str, str] = field(default_factory=dict)
     #: The roles whose headers the user gave.
     named: tuple[str, ...] = ()
     #: The headers that each formula uses.
@@ -86,15 +86,15 @@ class Table:
         return len(self.rows)
 
     def has(self, role: str) -> bool:
-        return role in (self.headers or {})
+        return role in self.headers
 
     def header(self, role: str) -> str:
-        return (self.headers or {})[role]
+        return self.headers[role]
 
     @property
     def unused(self) -> list[str]:
         """The headers that nothing has accounted for."""
-        used = {*(self.headers or {}).values(), *self.consulted, *self.ignored}
+        used = {*self.headers.values(), *self.consulted, *self.ignored}
         return [header for header in self.columns if header not in used]
 
     def with_column(self, header: str, cells: Sequence[object]) -> "Table":
@@ -126,7 +126,7 @@ class Table:
         return self._numbers(role, to_amount)
 
     def amounts_or(self, role: str, default: float) -> Floats:
-        """The same, with a default for each empty cell, and for all if there is no such column."""
+        """Read amounts with a default for each empty cell, or for a missing column."""
         values = np.full(len(self), default, float)
         if self.has(role):
             cells = self.columns[self.header(role)]
@@ -166,7 +166,7 @@ class Table:
         return [str(cell).strip() for cell in cells]
 
     def members(self, roles: Iterable[str], headers: Iterable[str] = ()) -> list[list[int]]:
-        """The indices of the rows that agree in these headers, and in such roles as there are."""
+        """Group the indices of the rows that agree in these headers, and in such roles as exist."""
         keys = [*(self.header(role) for role in roles if self.has(role)), *headers]
         found: dict[tuple[str, ...], list[int]] = {}
         for index, key in enumerate(zip(*(map(str, self.columns[x]) for x in keys), strict=True)):
@@ -174,7 +174,7 @@ class Table:
         return list(found.values()) if keys or not len(self) else [list(range(len(self)))]
 
     def loosely(self, header: str) -> Floats:
-        """A column's numbers, with NaN for each cell that is none."""
+        """Read a column's numbers, with NaN for each cell that is not one."""
         if (values := plain_numbers(self.columns[header])) is None:
             values = np.full(len(self), np.nan)
             for index, cell in enumerate(self.columns[header]):

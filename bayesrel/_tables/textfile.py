@@ -18,7 +18,7 @@ _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF", b"\x1f\x8b",
 
 
 def read_bytes(path: Path | None, megabytes: int, wanted: str) -> bytes:
-    """A file, or standard input for None."""
+    """Read a file within a limit of size, or standard input if the path is None."""
     place = "standard input" if path is None else printable(str(path))
     limit = megabytes * 1_000_000
     try:
@@ -39,7 +39,7 @@ def read_text(path: Path, megabytes: int, wanted: str) -> tuple[str, list[Notice
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """In a header of Latin letters, every other byte is 0."""
+    """Recognise UTF-16 without a mark: in a header of Latin letters, every other byte is 0."""
     for encoding, low, high in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
         if b"\0" not in start[low::2] and start[high::2].count(0) > len(start) / 4:
             return encoding
@@ -49,7 +49,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def decoded(
     raw: bytes, place: str, wanted: str, given: str | None = None
 ) -> tuple[str, list[Notice]]:
-    """With a note if the encoding was assumed."""
+    """Decode a file's bytes, with a note if the encoding was assumed."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), given)
     if encoding is None and not raw.startswith(_BINARY):
         encoding = _unmarked_utf16(raw[:400])

@@ -29,7 +29,7 @@ _NOT_SUMMED = ("year", "time")
 
 @dataclass(frozen=True)
 class _Sum:
-    """Of some rows, by column. A column with a bad cell in it is NaN, and is not compared."""
+    """The sum of some rows, by column. A column with a bad cell is NaN, and is not compared."""
 
     rows: int
     values: Sequence[float]
@@ -40,7 +40,7 @@ class _Sum:
 
 
 class _Sums:
-    """Of any span of the rows that are `counted`."""
+    """Cumulative sums, which give the sum over any span of the rows that are `counted`."""
 
     def __init__(self, values: Floats, counted: np.ndarray) -> None:
         parts = np.c_[np.nan_to_num(values), np.isnan(values), np.ones(len(values))]
@@ -87,7 +87,7 @@ class _Search:
             self.doubtful.append(index)
 
     def _is_telling(self, total: _Sum) -> bool:
-        """Whether a row is unlikely to come near it by chance."""
+        """Say whether a row is unlikely to come near this sum by chance."""
         return total.rows > (1 if np.isfinite(total.values).sum() > 1 else 2)
 
     def _is_average(self, index: int, above: _Sum) -> bool:
@@ -132,7 +132,7 @@ def _is_marked(label: str) -> bool:
 
 
 def _labelled(table: Table, numbers_only: Collection[str]) -> dict[int, str]:
-    """The rows whose text speaks of a total, in order, each with its plainest such words."""
+    """Map each row whose text speaks of a total, in order, to its plainest such words."""
     found: dict[int, str] = {}
     for cells in (cells for name, cells in table.columns.items() if name not in numbers_only):
         texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
@@ -150,7 +150,7 @@ def without_totals(table: Table) -> Table:
     # A total adds up the columns that a formula uses, which its product does not.
     numeric = {
         header: role
-        for role, name in (table.headers or {}).items()
+        for role, name in table.headers.items()
         for header in table.operands.get(name, (name,))
         if role not in TEXT_ROLES
     }

@@ -59,14 +59,14 @@ class _Column:
         return not self.table.has("failures")
 
     def varies(self) -> bool:
-        """Whether it differs between rows that are fitted together."""
+        """Say whether the column differs between rows that are fitted together."""
         cells = self.table.columns[self.header]
         return any(
             len(flags.words_in(cells[i] for i in rows)) > 1 for rows in self.table.members(["by"])
         )
 
     def scaled(self, factor: str, are_copies: bool = False) -> str:
-        """The options that multiply each row's size, and perhaps its failures, by a formula."""
+        """Suggest options that multiply each row's size, and perhaps its failures, by `factor`."""
         table, size = self.table, self.size or ""
         if table.span is not None or size not in ("exposure", "interval", "demands"):
             return "give each its own row"
@@ -90,7 +90,7 @@ def _option(role: str, value: str) -> str:
 
 
 def _has_other_rows(column: _Column) -> bool:
-    """Whether it marks rows as cancelled or as planned work."""
+    """Say whether a column marks rows as cancelled or as planned work."""
     words = column.words
     # PM may also be the afternoon, and CAN a country.
     is_coded = bool(STATUS.fullmatch(column.name) or "type" in column.name or words & {"cm", "em"})
@@ -98,7 +98,7 @@ def _has_other_rows(column: _Column) -> bool:
 
 
 def _marks_the_longest(column: _Column) -> bool:
-    """Whether one of its two values picks out rows that all end at the same, largest time."""
+    """Say whether one of a column's two values picks out the rows with the largest time."""
     table = column.table
     if column.is_sequence or not table.has("interval") or not 0 < len(column.words) <= 2:
         return False

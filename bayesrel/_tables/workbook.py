@@ -8,7 +8,7 @@ from itertools import islice
 
 from bayesrel._errors import InputError
 from bayesrel._tables.computed import mentioned
-from bayesrel._tables.grid import HEADER_SEARCH_ROWS, Line, check_size, table_of
+from bayesrel._tables.grid import HEADER_SEARCH_ROWS, NumberedRow, check_size, table_of
 from bayesrel._tables.headers import Header, Sought
 from bayesrel._tables.names import matching
 from bayesrel._tables.sheets import Marks, Sheet, of_xls, of_xlsx
@@ -19,14 +19,14 @@ XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def _cell(value: object) -> object:
-    """Text, apart from a fraction, whose point must not be mistaken for a thousands mark."""
+    """Give a cell as text, except a fraction, whose point must not pass for a thousands mark."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else value
     return "" if value is None else str(value).strip()
 
 
-def _lines(sheet: Sheet, place: str, uncomputed: dict[int, list[int]]) -> Iterator[Line]:
-    """Without the empty rows at the end, which formatting leaves behind."""
+def _lines(sheet: Sheet, place: str, uncomputed: dict[int, list[int]]) -> Iterator[NumberedRow]:
+    """Yield a sheet's rows, without the empty ones at the end that formatting leaves behind."""
     count, last = 0, 0
     for line, values in enumerate(sheet.rows(), 1):
         check_size(line, place, (count := count + len(values)) // line)
@@ -41,7 +41,7 @@ def _lines(sheet: Sheet, place: str, uncomputed: dict[int, list[int]]) -> Iterat
 
 
 def _header(sheet: Sheet, sought: Sought, place: str) -> Header:
-    """An empty sheet has one on line 0."""
+    """Find a sheet's header row. That of an empty sheet is on line 0."""
     rows = islice(_lines(sheet, place, {}), HEADER_SEARCH_ROWS)
     found = sought.best_header([(line, list(map(str, cells))) for line, cells in rows])
     return found or Header(False, 0, 0, 0, 0)
@@ -74,15 +74,9 @@ def _chosen(sheets: dict[str, Sheet], name: str | None, sought: Sought, place: s
 def _with_merged_cells(table: Table, marks: Marks, sought: Sought) -> Table:
     """A merged cell's value fills its rows, unless it is an amount, which would count twice."""
     found, headers, lines = sought.found_in(table.columns), list(table.columns), table.lines or ()
-    amounts = {
-        x for role in found if role not in (*TEXT_ROLES, "year", "date") for x in found[role]
-    }
-    amounts |= {
-        x
-        for role, text in sought.named.items()
-        if role not in (*TEXT_ROLES, "year", "date")
-        for x in mentioned(text, headers)
-    }
+    others, named = (*TEXT_ROLES, "year", "date"), sought.named
+    amounts = {x for role in found if role not in others for x in found[role]}
+    amounts |= {x for role in named if role not in others for x in mentioned(named[role], headers)}
     filled: dict[str, list[object]] = {}
     for column, top, end in marks.merged:
         first, last = bisect(lines, top) - 1, bisect(lines, end)
@@ -110,7 +104,7 @@ def _read(raw: bytes, source: str, sought: Sought, name: str | None) -> Table:
 
 
 def parse(raw: bytes, source: str, sought: Sought, sheet: str | None) -> Table:
-    """Formulas give the values that were saved with them."""
+    """Read a workbook, in which formulas give the values that were saved with them."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles.

@@ -39,7 +39,7 @@ def checked_demands(failures: object, demands: object) -> tuple[float, float]:
 def checked_record(
     failures: object, exposure: object, demands: object
 ) -> tuple[Scale, float, float]:
-    """The failures, and whichever of exposure and demands is given."""
+    """Give the scale, the failures, and whichever of exposure and demands was given."""
     if (exposure is None) == (demands is None):
         raise InputError(
             "exposure, demands: exactly one is needed. Give exposure for failures in time, or "

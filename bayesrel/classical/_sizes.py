@@ -1,6 +1,7 @@
 """How large a sample must be."""
 
 import math
+from bisect import bisect_left
 
 from bayesrel._errors import InputError
 from bayesrel._numerics.incomplete import beta_tails
@@ -46,12 +47,9 @@ def faults_for_coverage(coverage: float, *, confidence: float, undetected: float
             return bool(more >= confidence * (1 - 1e-14))
         return bool(at_most <= (1 - confidence) * (1 + 1e-14))
 
-    short, enough = allowed, int(MAX_COUNT)
-    if not suffices(enough):
+    if not suffices(int(MAX_COUNT)):
         raise InputError("coverage: it needs more than the limit of 9e15 faults. Claim less.")
-    while short < (middle := (short + enough) // 2):
-        short, enough = (short, middle) if suffices(middle) else (middle, enough)
-    return enough
+    return bisect_left(range(int(MAX_COUNT)), True, allowed + 1, key=suffices)
 
 
 def _size(variance: float, rarer: float, half_width: float, factor: float, level: float) -> float:

@@ -9,19 +9,22 @@ Examples
 'log'
 """
 
+from bayesrel.plots._causes import causes
+from bayesrel.plots._checks import check, rootogram
 from bayesrel.plots._claims import loss_exceedance, shape_by_threshold, survival
 from bayesrel.plots._covariates import covariate
-from bayesrel.plots._curves import further_testing, reliability
-from bayesrel.plots._densities import check, prior_posterior
-from bayesrel.plots._forecast import forecast
-from bayesrel.plots._growth import cumulative_failures, intensity, u_plot
+from bayesrel.plots._defects import groups
+from bayesrel.plots._densities import prior_posterior
+from bayesrel.plots._fleet import population, shrinkage
+from bayesrel.plots._growth import cumulative_failures, forecast, intensity, u_plot
 from bayesrel.plots._joint import joint_posterior
 from bayesrel.plots._life import hazard, probability
 from bayesrel.plots._limits import boundary, convergence, margin, sensitivities
-from bayesrel.plots._network import causes, event_tree, network
-from bayesrel.plots._scatter import groups, population, rootogram, shrinkage
+from bayesrel.plots._network import event_tree, network
+from bayesrel.plots._reliability import reliability
 from bayesrel.plots._several import side_by_side
 from bayesrel.plots._systems import mean_cumulative_function, system_levels
+from bayesrel.plots._testing import further_testing
 from bayesrel.plots._unavailability import unavailability
 
 __all__ = [

@@ -1,7 +1,7 @@
-"""What the plots share."""
+"""The colours, axes, bands and refusals that the plots share."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.posterior import Posterior
 from bayesrel._posterior.target import Values
 from bayesrel._questions.options import Questions
-from bayesrel._text import number, printable, quoted
+from bayesrel._text import interval_label, number, printable, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +24,14 @@ COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 #: The most that an axis spans, as a ratio. Vague priors would ask for thousands of decades.
 WIDEST = 1e12
+#: The most named rows that can be read in one plot.
+MAX_ROWS = 40
+#: More points than this are embedded as an image, to keep a report small.
+MANY_POINTS = 1_000
 
 
 def prepared(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
+    """Label the axes, after making a figure for them if none are given."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -65,7 +70,7 @@ def _tick(x: float, narrow: bool) -> str:
 
 
 def plain(text: str, limit: int = 44) -> str:
-    """A user's words, which Matplotlib must not take for mathematics."""
+    """Shorten a user's words, and escape what Matplotlib would take for mathematics."""
     text = printable(text)
     text = text if len(text) <= limit else f"{text[: limit - 3]}..."
     # A legend leaves out labels that start with an underscore.
@@ -73,7 +78,7 @@ def plain(text: str, limit: int = 44) -> str:
 
 
 def legend(ax: "Axes", from_right: bool = False) -> None:
-    """Above the axes, where it hides nothing."""
+    """Put the legend above the axes, where it hides nothing."""
     labels = ax.get_legend_handles_labels()[1]
     columns = max(1, min(len(labels), 70 // (max(map(len, labels), default=0) + 8)))
     ax.legend(
@@ -88,6 +93,17 @@ def legend(ax: "Axes", from_right: bool = False) -> None:
 def mark_targets(ax: "Axes", targets: Iterable[float]) -> None:
     for index, target in enumerate(x for x in targets if x > 0):
         ax.axvline(target, color="black", lw=0.9, ls=":", label=None if index else "target")
+
+
+def shade_interval(ax: "Axes", x: Any, lower: Any, upper: Any, level: float) -> None:
+    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.18, lw=0, label=interval_label(level))
+
+
+def solution_of[S](fit: Fit, kind: type[S], refusal: str) -> S:
+    """The fit's solution, if it is of the kind that a plot shows. `refusal` says what to give."""
+    if isinstance(fit, Fit) and isinstance(solution := result_of(fit).solution, kind):
+        return solution
+    raise InputError(f"fit: {refusal}")
 
 
 def count_family(fit: Fit) -> CountFamily:

@@ -32,7 +32,7 @@ class _ScaledText(Text):
 
 
 def wrapped(name: str, width: int, most: int) -> str:
-    """In at most so many lines. A long name loses its middle, since many differ only at the end."""
+    """Wrap a name to `most` lines. A long one loses its middle, as many differ only at the end."""
     name, lines = printable(name)[:1000], [""]
     for word in re.findall(rf"[^\s_.,(-]{{1,{width - 1}}}[\s_.,(-]?|.", name):
         if len((lines[-1] + word).rstrip()) > width:

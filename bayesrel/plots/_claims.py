@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._fit.fit import Fit, result_of
+from bayesrel._fit.fit import Fit
 from bayesrel._models.losses import thresholds
 from bayesrel._models.losses.solution import ClaimsSolution, tail_of
 from bayesrel._text import figure, interval_label, number
@@ -20,11 +20,9 @@ _MOST_POINTS = 400
 
 
 def _solution(fit: Fit) -> ClaimsSolution:
-    if not (
-        isinstance(fit, Fit) and isinstance(solution := result_of(fit).solution, ClaimsSolution)
-    ):
-        raise InputError("fit: this plot shows the costs of claims. Give a fit of ParetoClaims.")
-    return solution
+    return axes.solution_of(
+        fit, ClaimsSolution, "this plot shows the costs of claims. Give a fit of ParetoClaims."
+    )
 
 
 def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -51,7 +49,7 @@ def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     predictive = solution.cost.sf(x)
     ax.plot(x, predictive, c=BLUE, label="predictive")
     most, least = [(data.threshold / x) ** shape for shape in fit["shape"].interval(level)]
-    ax.fill_between(x, least, most, color=BLUE, alpha=0.18, lw=0, label=interval_label(level))
+    axes.shade_interval(ax, x, least, most, level)
     axes.log_x(ax, x[0], x[-1])
     axes.log_y(ax, 0.03 / len(data), 1.2)
     axes.legend(ax)
@@ -69,10 +67,8 @@ def shape_by_threshold(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     'threshold'
     """
     solution, level = _solution(fit), axes.questions(fit).level
-    rows, ax = (
-        thresholds.with_intervals(solution.scan, level),
-        axes.prepared(ax, "threshold", "shape"),
-    )
+    rows = thresholds.with_intervals(solution.scan, level)
+    ax = axes.prepared(ax, "threshold", "shape")
     x, shape, lower, upper = (
         np.array([row[key] for row in rows]) for key in ("threshold", "shape", "lower", "upper")
     )

@@ -47,11 +47,8 @@ def covariate(fit: Fit, ax: "Axes | None" = None, name: str | None = None) -> "A
         raise InputError(
             f"name: {quoted(name)} is no covariate. Choose from {listed(design.columns)}."
         )
-    column, at, own = (
-        design.columns[name],
-        design.at[name],
-        solution.named(solution.family.headline),
-    )
+    column, at = design.columns[name], design.at[name]
+    own = solution.named(solution.family.headline)
     is_text = column.dtype == object
     ends: Any = [] if is_text else [min(column.min(), at), max(column.max(), at)]
     values: Any = list(dict.fromkeys(column)) if is_text else np.linspace(ends[0], ends[1], 60)
@@ -78,10 +75,8 @@ def covariate(fit: Fit, ax: "Axes | None" = None, name: str | None = None) -> "A
         ax.set_xticks(places, [axes.plain(x, 14) for x in values], rotation=45 * (len(values) > 6))
     else:
         ax.plot(places, median, c=BLUE, label="median")
-        ax.fill_between(
-            places, lower, upper, color=BLUE, alpha=0.18, lw=0, label=interval_label(level)
-        )
-        ax.axvline(float(at), c="black", lw=0.9, ls=":", label="as asked")
+        axes.shade_interval(ax, places, lower, upper, level)
+        ax.axvline(float(at), c="black", lw=0.9, ls=":", label="conditions of the answer")
 
     rows = np.arange(0, len(column), -(-len(column) // _MOST_POINTS))
     centre = {key: floats([[x]]) for key, x in solution.centre.items()}

@@ -1,4 +1,4 @@
-"""A rate or probability on a log axis."""
+"""The prior and posterior of a rate or probability, on a log axis."""
 
 import math
 from collections.abc import Iterable
@@ -11,11 +11,11 @@ from bayesrel._fit.fit import Fit, result_of
 from bayesrel._models.counts.conservative import ConservativeSolution
 from bayesrel._models.counts.solution import CountSolution
 from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._text import figure, number
 from bayesrel.plots import _axes as axes
-from bayesrel.plots._axes import BLUE, COLOURS, GREY, ORANGE, WIDEST
+from bayesrel.plots._axes import BLUE, COLOURS, GREY, WIDEST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,17 +24,19 @@ _DENSITY = "probability per decade"
 
 
 def _imperfect(distribution: Distribution) -> float:
+    """The probability that the parameter is above 0, kept above 0 itself to divide by."""
     return max(float(distribution.tails(-math.inf)[1]), 1e-300)
 
 
 def _extent(distribution: Distribution, tail: float) -> list[float]:
-    """Values between which most of the distribution lies, perfection aside."""
+    """The values that leave `tail` on each side, of the part of the distribution above 0."""
     rest = _imperfect(distribution)
     points = distribution.quantile([rest * (1 - tail), rest * tail], upper=True)
     return [x for x in distribution.scale.value(points).tolist() if x < math.inf]
 
 
-def _limits(values: Iterable[float], is_rate: bool) -> tuple[float, float]:
+def log_limits(values: Iterable[float], is_rate: bool) -> tuple[float, float]:
+    """The ends of a log axis that shows these values. Only a rate's may pass 1."""
     values = list(values)
     high = min(max(values, default=0), 1e250) or 1.0
     high = max(high, 1e-250)
@@ -112,11 +114,11 @@ def prior_posterior(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     assert isinstance(solution, CountSolution)
     prior, posterior = family.resolved.distribution, solution.posterior
     own = _extent(posterior, 0.002)
-    low, high = _limits(own, scale is RATE)
+    low, high = log_limits(own, scale is RATE)
     # The prior and targets may widen the view, but not until the posterior is lost in it.
     others = [*(_extent(prior, 0.02) if prior else [low / 3, high * 3]), *filter(None, targets)]
     near = np.clip(others, low / 1e4, high * 1e4).tolist()
-    wide = _limits([*own, *near], scale is RATE)
+    wide = log_limits([*own, *near], scale is RATE)
     edges = np.geomspace(*wide, 60 if result_of(fit).record.extended else 300)
     if not result_of(fit).record.extended:
         inner = np.geomspace(low, high, 200)
@@ -129,7 +131,9 @@ def prior_posterior(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         shape = 0.6 * height * np.exp(log_shape - log_shape.max())
         ax.plot(edges, shape, "--", c=GREY, label="prior (improper: its shape only)")
     else:
-        height = max(height, _curve(ax, prior, edges, "prior", prior=True))
+        # A prior with no bound on its density, as Jeffreys' at 1, must not flatten the posterior.
+        peak = _curve(ax, prior, edges, "prior", prior=True)
+        height = max(height, min(peak, 1.5 * height)) or peak
     ax.set_ylim(0, 1.08 * (height or 1))
     axes.log_x(ax, *wide)
     axes.mark_targets(ax, targets)
@@ -155,43 +159,5 @@ def _worst_priors(fit: Fit, solution: ConservativeSolution, ax: "Axes | None") -
     ax.set_ylim(0, 1.05)
     axes.log_x(ax, low, high)
     axes.mark_targets(ax, axes.questions(fit).targets)
-    axes.legend(ax)
-    return ax
-
-
-def check(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """The histogram of the sampler's draws, against the one that the exact posterior expects.
-
-    Examples
-    --------
-    >>> import bayesrel as br
-    >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 1e5}, seed=1)
-    >>> br.plots.check(fit).get_ylabel()
-    'draws'
-    """
-    result = result_of(fit) if isinstance(fit, Fit) else None
-    if result is None or result.check.r_hat is None or result.solution.source != "exact":
-        raise InputError("fit: this plot needs draws and an exact route. Give one sampled fit.")
-    assert result.trace is not None
-    name, draws, exact = result.solution.checked_draws(result.trace["posterior"].to_dataset())
-    ax = axes.prepared(ax, axes.plain(name), "draws")
-    at_zero = exact.cdf(0) if exact.sf(0) > 1e-9 else 0
-    ends = floats(exact.quantile(at_zero + (1 - at_zero) * floats([0.001, 0.999])))
-    low, high = _limits(ends.tolist(), exact.sf(1) > 0)
-    if is_signed := exact.cdf(-1e-300) > 0:
-        low, high = floats(exact.quantile([0.001, 0.999])).tolist()
-    edges = (np.linspace if is_signed else np.geomspace)(low, high, 41)
-    counts, expected = np.histogram(draws, edges)[0], draws.size * floats(exact.cdf(edges))
-    labels = ["sampled", "exact"]
-    if (missing := int((draws < low).sum())) > 0.03 * draws.size:
-        labels = [
-            f"{x} ({n:,.0f} lie further left)"
-            for x, n in zip(labels, (missing, expected[0]), strict=True)
-        ]
-    ax.stairs(counts, edges, fill=True, color=BLUE, alpha=0.35, label=labels[0])
-    ax.stairs(np.diff(expected), edges, color=ORANGE, lw=1.5, label=labels[1])
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1))
-    if not is_signed:
-        axes.log_x(ax, low, high)
     axes.legend(ax)
     return ax

@@ -9,12 +9,22 @@ from bayesrel._errors import InputError
 from bayesrel._fit.fit import Fit, result_of
 from bayesrel._fit.parametric_solution import ParametricSolution
 from bayesrel._numerics.links import Linear
+from bayesrel._numerics.logs import Floats
 from bayesrel._questions.options import Questions
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _spread(values: Floats) -> Floats:
+    """Scatter the points that share a node of the quadrature, which would show as stripes."""
+    nodes, index = np.unique(values, return_inverse=True)
+    if len(nodes) > len(values) / 10:
+        return values
+    places = index + np.random.default_rng(len(nodes)).uniform(-0.5, 0.5, len(values))
+    return np.interp(places, np.arange(len(nodes)), nodes)
 
 
 @np.errstate(all="ignore")
@@ -34,8 +44,9 @@ def joint_posterior(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     p = axes.sample_of(solution.posterior)
     pair = [x for x in solution.declared(Questions()) if np.ptp(x.exact(p)) > 0][:2]
     ax = axes.prepared(ax, *(axes.plain(own.name) for own in pair))
-    values = [own.link.value(own.exact(p)).ravel() for own in pair]
-    ax.plot(*values, ".", c=BLUE, ms=2.5, alpha=0.35, mew=0, rasterized=True, label="posterior")
+    values = [own.link.value(_spread(own.exact(p).ravel())) for own in pair]
+    ax.plot(*values, ".", c=BLUE, ms=2.5, alpha=0.35, mew=0, rasterized=True)
+    ax.plot([], [], ".", c=BLUE, label="posterior")
     if best := solution.maximum_likelihood:
         place = [own.link.value(own.exact(best.values)) for own in pair]
         ax.plot(*place, "+", c=ORANGE, ms=11, mew=2, label="maximum likelihood")

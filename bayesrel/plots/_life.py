@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel._errors import InputError
-from bayesrel._fit.fit import Fit, result_of
+from bayesrel._fit.fit import Fit
 from bayesrel._models.lifetime.data import Lives, last_ages
 from bayesrel._models.lifetime.law import log_failing
 from bayesrel._models.lifetime.nonparametric import plotting_positions
 from bayesrel._models.lifetime.solution import LifeSolution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._questions.options import Questions
-from bayesrel._text import interval_label, number
+from bayesrel._text import number
 from bayesrel._text import probability as in_words
 from bayesrel.plots import _axes as axes
-from bayesrel.plots._axes import BLUE, COLOURS, ORANGE
+from bayesrel.plots._axes import BLUE, COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +27,11 @@ _FRACTIONS = floats([*10.0 ** np.arange(-12, 0), 0.5, 0.9, 0.99, 0.9999])
 
 
 def _solution(fit: Fit) -> LifeSolution:
-    if not (isinstance(fit, Fit) and isinstance(own := result_of(fit).solution, LifeSolution)):
-        raise InputError("fit: this plot shows one fit of a lifetime. Give one.")
-    return own
+    return axes.solution_of(fit, LifeSolution, "this plot shows one fit of a lifetime. Give one.")
 
 
 def _ages(solution: LifeSolution, questions: Questions) -> Floats:
-    """From before the first failure to past the oldest unit, the missions and the B10 life."""
+    """The ages to plot: from before the first failure to past every unit, mission and B10 life."""
     data = solution.data
     oldest = float(last_ages(data.lower, data.upper).max())
     first = float(data.upper[data.failed].min(initial=oldest / 5))
@@ -94,8 +91,7 @@ def probability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     lower, median, upper = band(None)
     where = f" at {data.design.in_words()}" * bool(data.design.terms)
     ax.plot(ages, median, c=BLUE, label=axes.plain(f"median{where}"))
-    label = interval_label(questions.level)
-    ax.fill_between(ages, lower, upper, color=BLUE, alpha=0.18, lw=0, label=label)
+    axes.shade_interval(ax, ages, lower, upper, questions.level)
     name = "Turnbull" if data.is_interval.any() else "Kaplan-Meier"
     levels = _levels(data) if where else [(name, data, floats([]))]
     heights = [median[0], median[-1], upper[-1]]
@@ -138,16 +134,12 @@ def hazard(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """
     solution, questions = _solution(fit), axes.questions(fit)
     ax, ages = axes.prepared(ax, "age", "hazard rate"), _ages(solution, questions)
-    law, p, steps = (
-        solution.family.law(solution.data),
-        axes.sample_of(solution.posterior),
-        1e-5 * ages,
-    )
+    law, p = solution.family.law(solution.data), axes.sample_of(solution.posterior)
+    steps = 1e-5 * ages
     logs = law.log_hazard_over(p, ages, steps) - np.log(steps)
     lower, median, upper = np.exp(np.clip(axes.band_of(logs, questions.level), -600, 600))
     ax.plot(ages, median, c=BLUE, label="median")
-    label = interval_label(questions.level)
-    ax.fill_between(ages, lower, upper, color=BLUE, alpha=0.18, lw=0, label=label)
+    axes.shade_interval(ax, ages, lower, upper, questions.level)
     _mark_oldest(ax, solution.data, 0)
     top = min(upper.max(), 1e3 * median.max())
     axes.log_y(ax, max(lower.min(), median.min() / 100, top / 1e9) / 1.3, top * 1.3)
@@ -172,14 +164,11 @@ def life_reliability(solution: LifeSolution, questions: Questions, ax: "Axes | N
     surviving = np.c_[np.ones(len(logs)), -np.expm1(log_failing(logs))]
     spans, (lower, _, upper) = np.append(0, spans), axes.band_of(surviving, questions.level)
     ax.plot(spans, surviving.mean(axis=0), c=BLUE, label="predictive")
-    label = interval_label(questions.level)
-    ax.fill_between(spans, lower, upper, color=BLUE, alpha=0.18, lw=0, label=label)
+    axes.shade_interval(ax, spans, lower, upper, questions.level)
     for mission in questions.missions:
         chance = solution.reliability(mission)
-        ax.plot(mission, chance.probability, "o", c=ORANGE)
-        ax.annotate(
-            in_words(*chance), (mission, chance.probability), (5, 5), textcoords="offset points"
-        )
+        label = f"{in_words(*chance)} over {number(mission)}" * (len(questions.missions) <= 3)
+        ax.plot(mission, chance.probability, "o", c="black", ms=4, label=label)
     _mark_oldest(ax, solution.data, age)
     low = min(lower[-1], 0.99)
     ax.set(xlim=(0, end), ylim=(max(low - 0.05 * (1 - low), 0), 1 + 0.08 * (1 - low)))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._fit.fit import Fit, result_of
+from bayesrel._fit.fit import Fit
 from bayesrel._models.limitstate.solution import LimitSolution
 from bayesrel._numerics.logs import floats
 from bayesrel.plots import _axes as axes
@@ -18,11 +18,9 @@ _DRAWS, _BARS = 20_000, 15
 
 
 def _solution(fit: Fit) -> LimitSolution:
-    if not (
-        isinstance(fit, Fit) and isinstance(solution := result_of(fit).solution, LimitSolution)
-    ):
-        raise InputError("fit: this plot shows a limit state. Give a fit of LimitState.")
-    return solution
+    return axes.solution_of(
+        fit, LimitSolution, "this plot shows a limit state. Give a fit of LimitState."
+    )
 
 
 def margin(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -124,7 +122,7 @@ def boundary(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     radii = np.linalg.norm(z, axis=1).reshape(x.shape)
     ax.contour(x, y, radii, np.arange(1, reach, 1 + reach // 8), colors=GREY, linewidths=0.6)
     ax.fill([], [], color=ORANGE, alpha=0.3, label="fails")
-    ax.plot([], [], c=GREY, lw=0.6, label="normal scores")
+    ax.plot([], [], c=GREY, lw=0.6, label="equal density")
     for index, point in enumerate(x for x in points if abs(x.beta) < reach):
         first, second = _solution(fit).located(point).values()
         ax.plot(first, second, "o", c="black", ms=5, label=None if index else "design point")

@@ -1,11 +1,9 @@
-"""A network's fault trees and event trees, and the causes of its top event."""
+"""A network's fault trees and event trees, page by page."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._expressions.evaluation import evaluate
@@ -15,9 +13,8 @@ from bayesrel._models.network.averaged import AveragedSolution
 from bayesrel._models.network.bounded import BoundedSolution
 from bayesrel._models.network.event_trees import EventTree
 from bayesrel._models.network.solution import NetworkSolution
-from bayesrel._text import figure, interval_label, listed, probability, quoted, suggestion
+from bayesrel._text import figure, listed, probability, quoted, suggestion
 from bayesrel.plots import _axes as axes
-from bayesrel.plots._axes import BLUE
 from bayesrel.plots._sheets import Sheets
 
 if TYPE_CHECKING:
@@ -26,7 +23,6 @@ if TYPE_CHECKING:
 #: Draws one page, on these axes or on a figure of its own.
 type Drawing = Callable[["Axes | None"], "Axes"]
 
-_CAUSES = 15
 #: Each gate's probability needs a diagram of its own, so beyond this size gates go without.
 _LARGE = 100_000
 
@@ -34,11 +30,12 @@ _LARGE = 100_000
 def network_solution(fit: Fit) -> NetworkSolution:
     if isinstance(fit, Fit) and isinstance(result_of(fit).solution, BoundedSolution):
         raise InputError("fit: it has only bounds, and so no plots. Name smaller gates in 'top'.")
-    if not (
-        isinstance(fit, Fit) and isinstance(solution := result_of(fit).solution, NetworkSolution)
-    ):
-        raise InputError("fit: this plot shows a network. Give a fit of EventNetwork.")
-    return solution
+    refusal = "this plot shows a network. Give a fit of EventNetwork."
+    return axes.solution_of(fit, NetworkSolution, refusal)
+
+
+def has_trees(fit: Fit) -> bool:
+    return isinstance(result_of(fit).solution, NetworkSolution)
 
 
 def _shown(chance: float, complement: float) -> str:
@@ -46,7 +43,7 @@ def _shown(chance: float, complement: float) -> str:
 
 
 def _basis(solution: NetworkSolution, may_average: bool = True) -> str:
-    """What the figures on a drawing are."""
+    """The words that say which probabilities a drawing shows."""
     is_mean, inputs = isinstance(solution, AveragedSolution), solution.posterior.inputs
     words = "Averages over the mission" if is_mean and may_average else "Probabilities"
     words += " at the end of the mission" * (inputs.uses_mission and words == "Probabilities")
@@ -63,7 +60,7 @@ def _tops(solution: NetworkSolution) -> list[str]:
     return list(dict.fromkeys(asked))
 
 
-def fault_tree_pages(solution: NetworkSolution, event: str | None = None) -> list[Drawing]:
+def _fault_tree_pages(solution: NetworkSolution, event: str | None = None) -> list[Drawing]:
     from bayesrel.plots._fault_tree import Page
 
     own = solution.definition
@@ -91,11 +88,8 @@ def fault_tree_pages(solution: NetworkSolution, event: str | None = None) -> lis
 def _ladder(solution: NetworkSolution, tree: EventTree, page: int, ax: "Axes | None") -> "Axes":
     from bayesrel.plots._ladder import ROWS, Ladder
 
-    ladder, own, name = (
-        Ladder(tree, page, solution.definition.labels),
-        solution.definition,
-        tree.initiating_event,
-    )
+    own, name = solution.definition, tree.initiating_event
+    ladder = Ladder(tree, page, own.labels)
     paths = [tree.paths[row] for row in ladder.rows]
     ends = {"": [str(row + 1) for row in ladder.rows], "sequence": [x.sequence for x in paths]}
     states = own.outcomes.stated_end_states
@@ -114,7 +108,7 @@ def _ladder(solution: NetworkSolution, tree: EventTree, page: int, ax: "Axes | N
     return ladder.drawn(title, start, ends, ax)
 
 
-def event_tree_pages(solution: NetworkSolution, name: str) -> list[Drawing]:
+def _event_tree_pages(solution: NetworkSolution, name: str) -> list[Drawing]:
     from bayesrel.plots._ladder import ROWS
 
     trees = {x.initiating_event: x for x in solution.definition.event_trees}
@@ -124,6 +118,17 @@ def event_tree_pages(solution: NetworkSolution, name: str) -> list[Drawing]:
         )
     pages = range(1, math.ceil(len(trees[name].paths) / ROWS) + 1)
     return [partial(_ladder, solution, trees[name], page) for page in pages]
+
+
+def pages_of(fit: Fit) -> dict[str, list[Drawing]]:
+    """Every page of the event trees, and of the fault trees, that lead to the top events."""
+    solution = network_solution(fit)
+    own = solution.definition
+    tops, outcomes = set(own.top), (*own.outcomes.sequences, *own.outcomes.end_states)
+    asked = {name for x in outcomes if x.gate in tops for name in x.after}
+    names = [x.initiating_event for x in own.event_trees if x.initiating_event in asked]
+    ladders = [page for name in names for page in _event_tree_pages(solution, name)]
+    return {"event trees": ladders, "fault trees": _fault_tree_pages(solution)}
 
 
 def _page(pages: list[Drawing], number: int) -> Drawing:
@@ -145,11 +150,11 @@ def network(
     Parameters
     ----------
     fit
-        Of `EventNetwork`.
+        A fit of `EventNetwork`.
     event
         The gate to start from. The default is the top events, or those that event trees ask about.
     page
-        Of a tree that is too large for one, from 1.
+        The page to draw, counted from 1, if the tree is too large for one.
 
     Examples
     --------
@@ -158,7 +163,7 @@ def network(
     >>> [text.get_text() for text in br.plots.network(fit).texts[1:]]
     ['top', '0.55', 'a', '0.1', 'b', '0.5']
     """
-    return _page(fault_tree_pages(network_solution(fit), event), page)(ax)
+    return _page(_fault_tree_pages(network_solution(fit), event), page)(ax)
 
 
 def event_tree(
@@ -169,11 +174,11 @@ def event_tree(
     Parameters
     ----------
     fit
-        Of `EventNetwork`, with event trees.
+        A fit of `EventNetwork`, with event trees.
     initiating_event
         The default is the first.
     page
-        From 1. A page has 30 paths.
+        The page to draw, counted from 1. A page has 30 paths.
 
     Examples
     --------
@@ -187,38 +192,5 @@ def event_tree(
     solution = network_solution(fit)
     if not (trees := solution.definition.event_trees):
         raise InputError("fit: it has no event trees. Draw its fault tree with network.")
-    return _page(event_tree_pages(solution, initiating_event or trees[0].initiating_event), page)(
-        ax
-    )
-
-
-def causes(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """The events whose removal would cut the first top event's probability most: Fussell-Vesely.
-
-    For a fit with ``average=True``, they are those of its average over the mission.
-
-    Examples
-    --------
-    >>> import bayesrel as br
-    >>> fit = br.EventNetwork("a or b", events={"a": 0.1, "b": 0.5}).fit()
-    >>> [label.get_text() for label in br.plots.causes(fit).get_yticklabels()]
-    ['b', 'a']
-    """
-    solution, level = network_solution(fit), axes.questions(fit).level
-    if isinstance(solution, AveragedSolution):
-        rows, whole = solution.history(solution.first).importance[:_CAUSES], "the average"
-    else:
-        rows, whole = solution.causes.ranking(level)[:_CAUSES], axes.plain(solution.first, 30)
-    ax = axes.prepared(ax, f"share of {whole} that it removes", "")
-    places = np.arange(len(rows))
-    shares = np.nan_to_num([row["fussell_vesely"] for row in rows], posinf=0, neginf=0)
-    ax.barh(places, shares, color=BLUE, alpha=0.45, label="at the parameters' means")
-    if rows and "fussell_vesely_lower" in rows[0]:
-        lower, upper = (
-            [row[f"fussell_vesely_{end}"] for row in rows] for end in ("lower", "upper")
-        )
-        ax.hlines(places, lower, upper, colors="black", lw=1.2, label=interval_label(level))
-    ax.set_yticks(places, [axes.plain(row["event"], 30) for row in rows])
-    ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
-    axes.legend(ax, from_right=True)
-    return ax
+    pages = _event_tree_pages(solution, initiating_event or trees[0].initiating_event)
+    return _page(pages, page)(ax)

@@ -7,16 +7,13 @@ import numpy as np
 from bayesrel._errors import InputError
 from bayesrel._fit.fit import Fit
 from bayesrel._fit.fits import Fits, results_of
-from bayesrel._fit.results import fit_names
+from bayesrel._fit.results import Results, fit_names
 from bayesrel._text import interval_label
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, GREY, ORANGE, WIDEST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: As many as can be read on a page.
-MAX_ROWS = 40
 
 
 def side_by_side(fits: Fits | Fit, ax: "Axes | None" = None) -> "Axes":
@@ -30,7 +27,9 @@ def side_by_side(fits: Fits | Fit, ax: "Axes | None" = None) -> "Axes":
     >>> [label.get_text() for label in br.plots.side_by_side(fits).get_yticklabels()]
     ['flat', 'jeffreys']
     """
-    every = results_of(fits)
+    own = results_of(fits)
+    # A model that only serves a forecast, as drift does, may have most of its weight.
+    every = own.every if isinstance(own, Results) else own
     questions = every[0].record.questions
     rows = {
         place: (*quantity.interval(questions.level), quantity.median(), quantity.mean())

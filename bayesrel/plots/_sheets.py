@@ -47,7 +47,7 @@ class Node:
 
 
 def _plain(formula: Formula) -> tuple[Formula, bool]:
-    """Without connectives that change nothing, and whether it is negated."""
+    """The formula without the connectives that change nothing, and whether it is negated."""
     is_negated = False
     while isinstance(formula, tuple):
         kind, *operands = formula

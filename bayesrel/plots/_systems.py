@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel._errors import InputError
-from bayesrel._fit.fit import Fit, result_of
+from bayesrel._fit.fit import Fit
 from bayesrel._models.growth.systems.solution import SystemsSolution
 from bayesrel._text import interval_label
 from bayesrel.plots import _axes as axes
@@ -18,9 +17,9 @@ _MOST_STEPS, _MOST_SYSTEMS = 400, 16
 
 
 def _solution(fit: Fit) -> SystemsSolution:
-    if isinstance(fit, Fit) and isinstance(solution := result_of(fit).solution, SystemsSolution):
-        return solution
-    raise InputError("fit: this plot shows several systems. Give a fit of Growth to their logs.")
+    return axes.solution_of(
+        fit, SystemsSolution, "this plot shows several systems. Give a fit of Growth to their logs."
+    )
 
 
 def mean_cumulative_function(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -40,9 +39,9 @@ def mean_cumulative_function(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax = axes.prepared(ax, "age", "mean failures per system")
     reach = 1 + min(max(questions.missions, default=0) / logs.end, 2)
     ages = reach * np.linspace(0, 1, 121) ** 1.5
-    lower, median, upper = solution.members.curve_band(ages, questions.level)
+    lower, median, upper = solution.estimates.curve_band(ages, questions.level)
     ax.plot(ages * logs.end, median, c=BLUE, label="curve")
-    ax.fill_between(ages * logs.end, lower, upper, color=BLUE, alpha=0.18, lw=0, label=label)
+    axes.shade_interval(ax, ages * logs.end, lower, upper, questions.level)
 
     steps = np.unique([0, *logs.times, logs.end])
     steps = steps[np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).astype(int))]
@@ -68,13 +67,11 @@ def system_levels(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     'failures, as a multiple of the curve'
     """
     solution, questions = _solution(fit), axes.questions(fit)
-    worst = solution.members.worst_first[:_MOST_SYSTEMS]
-    own = {name: x[worst] for name, x in solution.members.columns(questions).items()}
+    worst = solution.estimates.worst_first[:_MOST_SYSTEMS]
+    own = {name: x[worst] for name, x in solution.estimates.columns(questions).items()}
     ylabel = f"the worst {len(worst)} of {len(solution.data):,}" * (len(worst) < len(solution.data))
-    ax, rows = (
-        axes.prepared(ax, "failures, as a multiple of the curve", ylabel),
-        np.arange(len(worst)),
-    )
+    ax = axes.prepared(ax, "failures, as a multiple of the curve", ylabel)
+    rows = np.arange(len(worst))
     ax.axvline(1, c=GREY, lw=0.9, ls="--")
     if solution.data.levels_vary:
         label = interval_label(questions.level)

@@ -9,7 +9,7 @@ from bayesrel._fit.fit import Fit
 from bayesrel._models.network.averaged import SIL_LIMITS
 from bayesrel._models.network.history import History
 from bayesrel._numerics.logs import Floats
-from bayesrel._text import figure, interval_label
+from bayesrel._text import figure
 from bayesrel.plots import _axes as axes
 from bayesrel.plots._axes import BLUE, GREY, ORANGE
 from bayesrel.plots._network import network_solution
@@ -46,7 +46,7 @@ def unavailability(fit: Fit, ax: "Axes | None" = None, *, event: str | None = No
     Parameters
     ----------
     fit
-        Of `EventNetwork`, with a mission time.
+        A fit of `EventNetwork`, with a mission time.
     event
         An event, a gate or an expression of them. The default is the first top event.
 
@@ -76,14 +76,13 @@ def unavailability(fit: Fit, ax: "Axes | None" = None, *, event: str | None = No
         curves = history.curves(own, count, times)[0]
         centre, label = curves.mean(axis=0), "mean"
         lower, upper = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        ax.fill_between(
-            times, lower, upper, color=BLUE, alpha=0.2, lw=0, label=interval_label(level)
-        )
+        axes.shade_interval(ax, times, lower, upper, level)
     else:
         centre = upper = history.curves(posterior.means, 1, times)[0, 0]
         label = "at the parameters' means" if history.is_uncertain else "probability"
     ax.plot(times, centre, color=BLUE, lw=1.1, label=label)
     ax.set_xlim(0, history.mission)
+    ax.locator_params(axis="x", nbins=5)
     # The curve falls to 0 after a perfect test, so the axis ends a little below its usual values.
     typical = float(np.trapezoid(centre, times)) / history.mission
     if solution.asked.average and typical > 0:

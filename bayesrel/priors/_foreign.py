@@ -9,10 +9,10 @@ import sys
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._expressions.calls import Argument, Call
+from bayesrel._numerics.logs import Z95
 from bayesrel._text import quoted, suggestion
 from bayesrel.priors import _catalogue as catalogue
 from bayesrel.priors._mixtures import mixture_of, perfect_of
@@ -28,12 +28,12 @@ _UNSET = "its parameters are not set. Give them, as in scipy.stats.gamma(2, scal
 
 def _lognormal(mu: float, sigma: float) -> Prior:
     with np.errstate(over="ignore"):
-        median, factor = np.exp([mu, sigma * special.ndtri(0.95)])
+        median, factor = np.exp([mu, sigma * Z95])
     return catalogue.lognormal(median=median, error_factor=factor)
 
 
 def from_object(given: Any) -> Prior | None:
-    """The prior for a distribution object, or None if it is not one."""
+    """Give the prior for a distribution object, or None if it is not one."""
     # Whoever holds such an object has imported its library; nobody else should have to.
     if stats := sys.modules.get("scipy.stats"):
         if isinstance(given, stats.rv_histogram):
@@ -85,7 +85,7 @@ def _from_scipy(frozen: Any) -> Prior:
 
 
 def in_own_terms(prior: Prior, is_rate: bool) -> Prior:
-    """One of SciPy's distributions as bayesrel's own, if that has it for this kind of parameter."""
+    """Restate a SciPy distribution as bayesrel's own, if this kind of parameter has one."""
     *shapes, loc, scale = prior.parameters.values()
     match prior.name.removeprefix("scipy."), loc:
         case "gamma" | "expon", 0 if is_rate:
@@ -158,7 +158,7 @@ def _censored(given: Any) -> Prior:
 
 
 def from_call(call: Call) -> Any:
-    """The distribution object that a text names. Only continuous distributions can be named."""
+    """Make the distribution object that a text names. Only continuous ones can be named."""
     library, _, name = call.name.partition(".")
     families = _models(library)
     if name not in families:

@@ -10,7 +10,7 @@ from bayesrel.priors._resolve import SimplePrior, resolve
 
 
 def by_parameter(prior: Prior, names: Sequence[str], example: str) -> Mapping[str, Prior]:
-    """The priors that were given. `jeffreys` stands for the default, of one parameter or of all."""
+    """Give the priors by parameter. `jeffreys` stands for the default, of one or of all."""
     if prior.name == "jeffreys":
         return {}
     if prior.name != NAMED:
@@ -29,7 +29,7 @@ def by_parameter(prior: Prior, names: Sequence[str], example: str) -> Mapping[st
 def one_density(
     name: str, prior: Prior, scale: Scale, fixable: bool = True, improper: bool = False
 ) -> SimplePrior:
-    """A prior with one density, proper unless `improper` allows; or, if `fixable`, one value."""
+    """Resolve a prior that is one density: proper unless `improper`, fixed only if `fixable`."""
     try:
         meaning = resolve(prior, scale)[1]
     except InputError as error:

@@ -75,7 +75,7 @@ _FORMS["dirichlet"] = (catalogue.dirichlet, "dirichlet(1)")
 
 
 def is_prior_text(text: str) -> bool:
-    """Whether it starts as a prior does, and not as a formula."""
+    """Say whether a text starts as a prior does, and not as a formula."""
     match = re.match(r"\s*([A-Za-z]+)\s*(\(|\.|$)", text)
     if match is None:
         return False
@@ -86,7 +86,7 @@ def is_prior_text(text: str) -> bool:
 
 
 def as_prior(given: object) -> Prior:
-    """The prior that an object or a text stands for. Errors name it."""
+    """Give the prior that an object or a text stands for. Its errors name what was given."""
     try:
         prior = read_prior(given)
         # Reading it back checks one that was made by hand, and that a saved fit will open.
@@ -116,7 +116,7 @@ def read_prior(given: object) -> Prior:
 
 
 def _form(name: str) -> tuple[Callable[..., Prior], str]:
-    """The function of that name, and a sentence on how to write it."""
+    """Give the function that makes the prior of that name, and a sentence on how to write it."""
     if (name := name.lower()) not in _FORMS:
         raise InputError(f"unknown prior.{suggestion(name, _FORMS)} Choose from {CHOICES}.")
     make, usage = _FORMS[name]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from bayesrel._errors import InputError, Notice
 from bayesrel._numerics.conjugate import normalised
 from bayesrel._numerics.distribution import ExactDistribution
 from bayesrel._numerics.external import ExternalDensity
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Z95, Floats, floats
 from bayesrel._numerics.mixture import Mixture, PointMass
 from bayesrel._numerics.numerical import Kernel
 from bayesrel._numerics.scales import RATE, Scale
@@ -22,7 +22,6 @@ from bayesrel.priors._catalogue import beta, fixed, gamma
 from bayesrel.priors._foreign import in_own_terms, to_object
 from bayesrel.priors._prior import NAMED, Prior
 
-_Z95 = float(special.ndtri(0.95))
 _OWN_DENSITIES = ("gamma", "beta", "uniform", "loguniform")
 
 
@@ -64,11 +63,11 @@ class SimplePrior:
 
     @cached_property
     def distribution(self) -> ExactDistribution | None:
-        """None if the prior is improper."""
-        return self.after(0, 0)
+        """The prior's own distribution, or None if it is improper."""
+        return self.after(0, 0) if self.external else _normalised_once(self)
 
     def after(self, failures: float, survived: float) -> ExactDistribution | None:
-        """The posterior; None if it is improper, or if the prior rules out the data."""
+        """Give the posterior, or None if it is improper or the prior rules out the data."""
         if self.density == "fixed":
             u = float(self.scale.to_unconstrained(self.parameters[0]))
             ruled_out = (u == -math.inf and failures > 0) or (u == math.inf and survived > 0)
@@ -113,6 +112,12 @@ class SimplePrior:
             f"which moves its mean and median. A {self.scale.conjugate} prior needs no cut."
         )
         return [Notice("prior_truncated", message)]
+
+
+@lru_cache(maxsize=64)
+def _normalised_once(prior: SimplePrior) -> ExactDistribution | None:
+    """Models ask for the same default priors many times, and most take a quadrature."""
+    return prior.after(0, 0)
 
 
 @dataclass(frozen=True)
@@ -166,7 +171,7 @@ def _log_density_of_value(distribution: ExactDistribution, u: Floats) -> Floats 
 
 
 def resolve(prior: Prior, scale: Scale) -> tuple[Prior, ResolvedPrior | PriorSet]:
-    """The prior with its shorthands spelled out, and its meaning."""
+    """Give the prior with its shorthands spelled out, and its density or set on this scale."""
     try:
         explicit = _spelled_out(prior, scale)
         if explicit.name != "conservative":
@@ -292,6 +297,6 @@ def log_moments(given: dict[str, float]) -> tuple[float, float]:
     if "sd" in given:
         sigma = math.sqrt(math.log1p((given["sd"] / given["mean"]) ** 2))
     else:
-        sigma = math.log(given["error_factor"]) / _Z95
+        sigma = math.log(given["error_factor"]) / Z95
     mu = math.log(given["median"]) if "median" in given else math.log(given["mean"]) - sigma**2 / 2
     return mu, sigma

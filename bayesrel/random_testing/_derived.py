@@ -13,28 +13,33 @@ from numpy.typing import ArrayLike
 from bayesrel._errors import BayesrelWarning
 from bayesrel._numerics.distribution import ExactDistribution, invert
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import ENOUGH_IN_TAIL, tail_sums
 from bayesrel._numerics.quadrature import integrate
 from bayesrel._posterior.quantity import Quantity, distribution_of
 from bayesrel._text import number
-from bayesrel.random_testing._formula import DRAWS, FEW_UNKNOWNS, MORE_DRAWS, Formula, Term
+from bayesrel.random_testing._formula import (
+    DRAWS,
+    FEW_UNKNOWNS,
+    MORE_DRAWS,
+    MonotoneFormula,
+    Operand,
+)
 from bayesrel.random_testing._unknown import landmarks
 
 type Moments = Callable[[], tuple[float, float]]
 
-#: With fewer draws beyond a point, its tail probability may be off by a large factor.
-_ENOUGH_DRAWS = 100
 #: An average is withheld if one draw makes up more than this share of it.
 _LARGEST_SHARE = 0.01
 
 
 def answer(
     function: Callable[..., ArrayLike],
-    terms: Sequence[Term],
+    terms: Sequence[Operand],
     moments: Moments | None = None,
     is_bounded: bool = False,
 ) -> Any:
-    """A number if all the terms are numbers, and otherwise a quantity."""
-    formula = Formula(function, terms, is_bounded)
+    """Give a number if all the terms are numbers, and otherwise a quantity."""
+    formula = MonotoneFormula(function, terms, is_bounded)
     if not formula.unknowns:
         return float(formula({}))
     warn_of_dependence(formula)
@@ -44,7 +49,7 @@ def answer(
     return _Simulated(formula, moments if formula.is_separate else None)
 
 
-def warn_of_dependence(formula: Formula) -> None:
+def warn_of_dependence(formula: MonotoneFormula) -> None:
     unknowns = formula.unknowns.values()
     posteriors = {id(distribution_of(x.quantity) or x) for x in unknowns}
     if len(posteriors) < len(unknowns) or sum(x.exact is None for x in unknowns) > 1:
@@ -55,8 +60,8 @@ def warn_of_dependence(formula: Formula) -> None:
         warnings.warn(message, BayesrelWarning, stacklevel=4)
 
 
-class Derived(Quantity):
-    formula: Formula
+class FormulaQuantity(Quantity):
+    formula: MonotoneFormula
 
     @abstractmethod
     def _average(self, function: Callable[[Floats], Floats]) -> float:
@@ -77,12 +82,12 @@ class Derived(Quantity):
         return mean, mean * math.sqrt(self._average(lambda values: (values / mean - 1) ** 2))
 
 
-class _Transformed(Derived):
+class _Transformed(FormulaQuantity):
     """A monotone function of one unknown, whose quantiles it maps."""
 
     source = "exact"
 
-    def __init__(self, formula: Formula, distribution: ExactDistribution) -> None:
+    def __init__(self, formula: MonotoneFormula, distribution: ExactDistribution) -> None:
         self.formula, self._distribution = formula, distribution
         [(self._key, self._unknown)] = formula.unknowns.items()
         first, last = self._at(np.clip([-230, 230], *distribution.bounds))
@@ -119,12 +124,12 @@ class _Transformed(Derived):
         return float(np.exp(integral.log_total)) if integral.log_total > -740 else 0.0
 
 
-class _Simulated(Derived):
-    """Known through weighted draws, which are the same every time."""
+class _Simulated(FormulaQuantity):
+    """A formula's value at weighted Sobol points, which are the same every time."""
 
     source = "sampled"
 
-    def __init__(self, formula: Formula, moments: Moments | None) -> None:
+    def __init__(self, formula: MonotoneFormula, moments: Moments | None) -> None:
         self.formula, self._exact_moments = formula, moments
 
     @cached_property
@@ -138,11 +143,7 @@ class _Simulated(Derived):
     @cached_property
     def _tails(self) -> tuple[Floats, Floats]:
         """The weight before each draw and from it on, with one entry past the last."""
-        weights = self._draws[1]
-        below, above = (
-            np.append(0, np.cumsum(weights)),
-            np.append(np.cumsum(weights[::-1])[::-1], 0),
-        )
+        below, above = tail_sums(self._draws[1])
         return below / below[-1], above / above[0]
 
     def _warn_if_thin(self, index: np.ndarray, asked: ArrayLike = 1.0) -> None:
@@ -150,7 +151,7 @@ class _Simulated(Derived):
         tail = np.minimum(np.minimum(below, above), asked)
         beyond = np.minimum(index, len(self._draws[0]) - index)
         resolution = max(x.resolution for x in self.formula.unknowns.values())
-        if (thin := (beyond < _ENOUGH_DRAWS) | (tail < resolution)).any():
+        if (thin := (beyond < ENOUGH_IN_TAIL) | (tail < resolution)).any():
             message = (
                 f"Too few draws bear on a tail probability of {number(tail[thin].min(), 2)}, so "
                 "the error may be a large factor. Do not quote it."

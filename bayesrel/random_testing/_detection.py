@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import tail_sums
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._posterior.quantity import Quantity, Source, elementwise
 from bayesrel._questions.options import checked_level, checked_number
 from bayesrel._tables.cells import one_or_many
 from bayesrel.random_testing._derived import answer, warn_of_dependence
-from bayesrel.random_testing._formula import DRAWS, Formula, Term
+from bayesrel.random_testing._formula import DRAWS, MonotoneFormula, Operand
 from bayesrel.random_testing._inputs import Input, term
 from bayesrel.random_testing._unknown import Unknown
 
@@ -36,8 +37,7 @@ class FaultCount(Quantity):
 
     def __init__(self, probabilities: Floats, possible: tuple[int, int], source: Source) -> None:
         self.source, self._probabilities, self._possible = source, probabilities, possible
-        self._below = np.minimum(np.append(0, np.cumsum(probabilities)), 1)
-        self._above = np.minimum(np.append(np.cumsum(probabilities[::-1])[::-1], 0), 1)
+        self._below, self._above = np.minimum(tail_sums(probabilities), 1)
         self._below[-1] = self._above[0] = 1
 
     @overload
@@ -77,7 +77,7 @@ def _log_missed(probability: ArrayLike, length: ArrayLike) -> Floats:
 
 
 def _convolved(log_missed: Floats, sizes: Sequence[int]) -> Floats:
-    """The count's probabilities, in a column for each column of blocks."""
+    """Give the count's probabilities, (counts, draws), from logs of shape (blocks, draws)."""
     probabilities, reach = np.zeros((sum(sizes) + 1, log_missed.shape[1])), 1
     probabilities[0] = 1
     for logs, size in zip(log_missed, sizes, strict=True):
@@ -88,7 +88,7 @@ def _convolved(log_missed: Floats, sizes: Sequence[int]) -> Floats:
     return probabilities
 
 
-def _exact_log_missed(chance: Term, length: float) -> float | None:
+def _exact_log_missed(chance: Operand, length: float) -> float | None:
     if isinstance(chance, float):
         return float(_log_missed(chance, length))
     if isinstance(chance, Unknown) and chance.exact and chance.scale is PROBABILITY:
@@ -145,7 +145,7 @@ def faults_detected(
     blocks = _checked_sizes(sizes, len(cells))
     tests = term("length", length, "amount")
     chances = [term(f"probabilities[{i}]", x, "probability") for i, x in enumerate(cells)]
-    formula = Formula(
+    formula = MonotoneFormula(
         lambda n, *each: _log_missed(np.stack(np.broadcast_arrays(n, *each)[1:]), n),
         [tests, *chances],
     )

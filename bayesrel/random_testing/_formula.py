@@ -12,29 +12,30 @@ from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import sobol, widened
 from bayesrel.random_testing._unknown import MAX_SCORE, Unknown
 
-type Term = float | Unknown | Formula
+type Operand = float | Unknown | MonotoneFormula
 
 MAX_UNKNOWNS = 200
-#: Few unknowns leave room for more draws, which far tails need.
-DRAWS, MORE_DRAWS, FEW_UNKNOWNS = 2**16, 2**19, 8
+#: Base-2 logarithms of the draws. Few unknowns leave room for more, which far tails need.
+DRAWS, MORE_DRAWS, FEW_UNKNOWNS = 16, 19, 8
 #: Up to this many heavy tails, every combination of them is tried.
 _COMBINED = 8
 
 
-class Formula:
+class MonotoneFormula:
     """A function of arrays that is never negative, and is monotone in each of its arguments."""
 
     def __init__(
-        self, function: Callable[..., ArrayLike], terms: Sequence[Term], is_bounded: bool = False
+        self, function: Callable[..., ArrayLike], terms: Sequence[Operand], is_bounded: bool = False
     ) -> None:
         self._function, self._terms, self._is_bounded = function, terms, is_bounded
         #: By the identity of the user's object, in order of first use.
         self.unknowns: dict[int, Unknown] = {}
         self.uses: Counter[int] = Counter()
         for term in terms:
-            if isinstance(term, Formula):
+            if isinstance(term, MonotoneFormula):
                 self.uses += term.uses
                 self._include(term.unknowns)
             elif isinstance(term, Unknown):
@@ -58,34 +59,28 @@ class Formula:
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[int, Floats]) -> Floats:
-        def evaluate(term: Term) -> Floats:
-            if isinstance(term, Formula):
+        def evaluate(term: Operand) -> Floats:
+            if isinstance(term, MonotoneFormula):
                 return term(values)
             return values[id(term.origin)] if isinstance(term, Unknown) else floats(term)
 
         return floats(self._function(*map(evaluate, self._terms)))
 
-    def draws(self, size: int) -> tuple[dict[int, Floats], Floats]:
-        """Each unknown's values at fixed Sobol points, and the points' weights.
+    def draws(self, log2: int) -> tuple[dict[int, Floats], Floats]:
+        """Give each unknown's values at 2**log2 fixed Sobol points, and the points' weights.
 
         The normal scores are spread wider than they should be and weighted back, so that many
         points fall in the tails, which decide both a safety claim and a skewed mean.
         """
-        from scipy.stats import qmc
-
         count = len(self.unknowns)
-        plain = special.ndtri(qmc.Sobol(count, rng=0).random(size) + 2.0**-31)
-        spread = 1 + 1.5 / count**0.75
-        weights = floats(special.softmax((1 - spread**2) / 2 * (plain**2).sum(axis=1)))
-        values = {
-            key: unknown.at_scores(np.clip(spread * column, -MAX_SCORE, MAX_SCORE))
-            for (key, unknown), column in zip(self.unknowns.items(), plain.T, strict=True)
-        }
-        return values, weights
+        z, log_weights = widened(sobol(count, log2, 0), 1 + 1.5 / count**0.75)
+        pairs = zip(self.unknowns.items(), np.clip(z.T, -MAX_SCORE, MAX_SCORE), strict=True)
+        values = {key: unknown.at_scores(scores) for (key, unknown), scores in pairs}
+        return values, floats(special.softmax(log_weights))
 
     @cached_property
     def tail_index(self) -> tuple[float, float]:
-        """Limits on the order from which the moments are infinite. No draws could tell.
+        """The least and the most order from which the moments may be infinite.
 
         If the formula grows as t**-s when some unknowns go as t (or 1 / t) towards 0, and the
         probability of that falls as t**r, then moments from order r / s on are infinite.
@@ -115,7 +110,7 @@ class Formula:
 
     @np.errstate(all="ignore")
     def _slopes(self, groups: Sequence[Sequence[tuple[int, bool]]], score: float) -> list[float]:
-        """The power s for each group of tails, with the other unknowns at one normal score."""
+        """Give the power s for each group of tails, with the other unknowns at one normal score."""
         values = {
             key: np.full((len(groups), 2), np.clip(unknown.at_scores(floats(score)), 1e-30, 1e30))
             for key, unknown in self.unknowns.items()
@@ -126,6 +121,6 @@ class Formula:
         return list(np.diff(np.log(self(values))).ravel() / math.log(1e20))
 
     def missing_moment(self, order: int) -> float | None:
-        """Infinity if this moment does not exist, NaN if it may not, and None if it does."""
+        """Give infinity if this moment does not exist, NaN if it may not, and None if it does."""
         least, most = (limit / (1 + 1e-6) for limit in self.tail_index)
         return math.inf if most <= order else math.nan if least <= order else None

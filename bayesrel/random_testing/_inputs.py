@@ -16,18 +16,18 @@ from bayesrel.priors import Prior
 from bayesrel.priors._parse import as_prior
 from bayesrel.priors._prior import nested_priors
 from bayesrel.priors._resolve import resolve
-from bayesrel.random_testing._derived import Derived
-from bayesrel.random_testing._formula import Term
+from bayesrel.random_testing._derived import FormulaQuantity
+from bayesrel.random_testing._formula import Operand
 from bayesrel.random_testing._unknown import Unknown
 
 type Input = float | str | Prior | Quantity
-type Kind = Literal["amount", "positive", "probability"]
+type Range = Literal["amount", "positive", "probability"]
 
 #: A rate may stand for a probability if no more than this lies above 1.
 _NEGLIGIBLE = 1e-9
 
 
-def term(name: str, given: Any, kind: Kind) -> Term:
+def term(name: str, given: Any, kind: Range) -> Operand:
     if _is_plain(given):
         value = checked_number(name, given)
         if kind == "positive" and value == 0:
@@ -40,7 +40,7 @@ def term(name: str, given: Any, kind: Kind) -> Term:
     else:
         quantity = RateOrProbability(_distribution(name, given, kind), "exact")
     _check_range(name, quantity, kind)
-    if isinstance(quantity, Derived):
+    if isinstance(quantity, FormulaQuantity):
         return quantity.formula
     # Python shares equal texts as it pleases, so a text's identity must not count.
     origin = quantity if isinstance(given, str) else given
@@ -53,7 +53,7 @@ def _is_plain(given: object) -> bool:
     return given is None or isinstance(given, numbers.Number) or hasattr(given, "ndim")
 
 
-def _distribution(name: str, given: object, kind: Kind) -> ExactDistribution:
+def _distribution(name: str, given: object, kind: Range) -> ExactDistribution:
     if isinstance(given, list | tuple):
         raise InputError(f"{name}: a list cannot be used. Give one number or one distribution.")
     try:
@@ -72,11 +72,11 @@ def _distribution(name: str, given: object, kind: Kind) -> ExactDistribution:
     return meaning.distribution
 
 
-def _check_range(name: str, quantity: Quantity, kind: Kind) -> None:
+def _check_range(name: str, quantity: Quantity, kind: Range) -> None:
     problem = None
     if hasattr(quantity, "pmf"):
         problem = "it is a predicted count. Give a number, a prior or a fit's parameter."
-    elif isinstance(quantity, Derived):
+    elif isinstance(quantity, FormulaQuantity):
         if kind == "probability" and quantity.tail_quietly(1.0, above=True) > _NEGLIGIBLE:
             problem = "it can exceed 1. Give a probability."
         elif kind == "positive" and quantity.tail_quietly(0.0, above=False) > _NEGLIGIBLE:

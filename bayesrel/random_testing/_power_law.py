@@ -12,6 +12,7 @@ from bayesrel._errors import InputError
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._questions.options import checked_number, in_plain_numbers
 from bayesrel.random_testing._derived import answer
+from bayesrel.random_testing._formula import Operand
 from bayesrel.random_testing._inputs import Input, term
 
 
@@ -23,6 +24,11 @@ def _log_growth(length: Floats, further: Floats) -> Floats:
 def _log(positive: Floats) -> Floats:
     """The log of a number that is above 0, though a draw of it may have underflowed."""
     return floats(np.log(np.maximum(positive, 5e-324)))
+
+
+def _state(rate: Input, length: Input, shape: Input) -> list[Operand]:
+    sizes = term("length", length, "positive"), term("shape", shape, "positive")
+    return [term("rate", rate, "amount"), *sizes]
 
 
 def faults_remaining(rate: Input, length: Input, shape: Input, *, further: Input = 0) -> Any:
@@ -57,12 +63,7 @@ def faults_remaining(rate: Input, length: Input, shape: Input, *, further: Input
     def formula(rate: Floats, n: Floats, k: Floats, m: Floats) -> Floats:
         return floats(np.exp(np.log(rate) + _log(n) - _log(k) - k * _log_growth(n, m)))
 
-    terms = [
-        term("rate", rate, "amount"),
-        term("length", length, "positive"),
-        term("shape", shape, "positive"),
-        term("further", further, "amount"),
-    ]
+    terms = [*_state(rate, length, shape), term("further", further, "amount")]
     return answer(formula, terms)
 
 
@@ -84,12 +85,7 @@ def rate_after(rate: Input, length: Input, shape: Input, *, further: Input) -> A
     >>> print(f"{random_testing.rate_after(1e-4, 1e5, 0.5, further=9e5):.4g}")
     3.162e-06
     """
-    terms = [
-        term("rate", rate, "amount"),
-        term("length", length, "positive"),
-        term("shape", shape, "positive"),
-        term("further", further, "amount"),
-    ]
+    terms = [*_state(rate, length, shape), term("further", further, "amount")]
     return answer(lambda rate, n, k, m: rate * np.exp(-(k + 1) * _log_growth(n, m)), terms)
 
 
@@ -121,12 +117,7 @@ def further_for_rate(rate: Input, length: Input, shape: Input, *, target: float 
     def formula(rate: Floats, n: Floats, k: Floats) -> Floats:
         return floats(n * np.expm1(np.log1p(np.maximum(rate - goal, 0) / goal) / (k + 1)))
 
-    terms = [
-        term("rate", rate, "amount"),
-        term("length", length, "positive"),
-        term("shape", shape, "positive"),
-    ]
-    return answer(formula, terms)
+    return answer(formula, _state(rate, length, shape))
 
 
 def coverage(

@@ -19,7 +19,7 @@ from bayesrel._tables.names import matching
 from bayesrel._text import listed, number, quoted, suggestion
 from bayesrel.priors import Prior
 from bayesrel.random_testing._derived import answer
-from bayesrel.random_testing._formula import MAX_UNKNOWNS, Formula, Term
+from bayesrel.random_testing._formula import MAX_UNKNOWNS, MonotoneFormula, Operand
 from bayesrel.random_testing._inputs import term
 from bayesrel.random_testing._unknown import Unknown
 
@@ -92,7 +92,7 @@ def operational_profile(
         whole = total(*probabilities)
         return np.where(whole > 0, np.minimum(usage[row] * probabilities[row] / whole, 1), 0.0)
 
-    is_flat = not any(isinstance(x, Formula) for x in terms)
+    is_flat = not any(isinstance(x, MonotoneFormula) for x in terms)
     return Profile(
         answer(total, terms, partial(_moments, usage, terms) if is_flat else None, is_bounded=True),
         {name: _shown(x) for name, x in zip(names, terms, strict=True)},
@@ -103,14 +103,14 @@ def operational_profile(
     )
 
 
-def _shown(operation: Term) -> Any:
+def _shown(operation: Operand) -> Any:
     if isinstance(operation, Unknown):
         return operation.quantity
     return answer(np.positive, [operation])
 
 
-def _moments(usage: Floats, terms: Sequence[Term]) -> tuple[float, float]:
-    """Of a weighted sum of independent terms."""
+def _moments(usage: Floats, terms: Sequence[Operand]) -> tuple[float, float]:
+    """Give the mean and standard deviation of a weighted sum of independent terms."""
     each = [
         (x.quantity.mean(), x.quantity.sd()) if isinstance(x, Unknown) else (x, 0) for x in terms
     ]
@@ -123,7 +123,7 @@ def _check_unused(table: Table) -> None:
     for name in ("failures", "demands"):
         if not table.has(name) and matching(name, table.columns):
             table.refuse(f"it has {quoted(name)} alone. Give both 'failures' and 'demands'.")
-    used = [*(table.headers or {}).values()]
+    used = [*table.headers.values()]
     used += [header for name in _OPTIONAL for header in matching(name, table.columns)]
     for header in table.columns:
         if header not in used and (hint := suggestion(header, ["prior"])):
@@ -140,7 +140,7 @@ def _usage(table: Table) -> Floats:
 
 
 def _cell(table: Table, name: str, row: int) -> Any:
-    """None where the column or the cell is empty."""
+    """Give a row's cell, or None where the column or the cell is empty."""
     headers = [table.header(name)] if table.has(name) else []
     headers = matching(name, table.columns) if name in _OPTIONAL else headers
     if len(headers) > 1:
@@ -159,7 +159,7 @@ def _names(table: Table) -> list[str]:
     return names
 
 
-def _operation(table: Table, row: int, default_prior: Prior | str | None) -> Term:
+def _operation(table: Table, row: int, default_prior: Prior | str | None) -> Operand:
     given, prior = _cell(table, "probability", row), _cell(table, "prior", row)
     has_counts = any(_cell(table, name, row) is not None for name in ("failures", "demands"))
     if has_counts == (given is not None) or not (has_counts or prior is None):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._numerics.distribution import ExactDistribution
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.mixture import Mixture
 from bayesrel._numerics.scales import PROBABILITY, RATE
 from bayesrel._posterior.quantity import Quantity, RateOrProbability, distribution_of, tail_quantile
@@ -17,7 +17,7 @@ MAX_SCORE = 12.0
 
 
 def landmarks(distribution: ExactDistribution, reach: float) -> Floats:
-    """Points on the unconstrained scale through all of the mass, half a normal score apart."""
+    """Give unconstrained points through all of the mass, half a normal score apart."""
     if isinstance(distribution, Mixture):
         parts = [landmarks(part, reach) for _, part in distribution.present()]
         return np.unique(np.concatenate(parts))
@@ -56,15 +56,13 @@ class Unknown:
         marks = np.union1d(landmarks(self.exact, MAX_SCORE), [-750.0, 700.0])
         steps = np.arange(64) / 64
         points = np.append(marks[:-1, None] + np.diff(marks)[:, None] * steps, marks[-1])
-        below, above = self.exact.tails(points)
-        size = -special.ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))
-        return np.maximum.accumulate(np.where(below < above, -size, size)), points
+        return np.maximum.accumulate(normal_scores(*self.exact.tails(points))), points
 
     def at_scores(self, scores: Floats) -> Floats:
         return self.value(floats(np.interp(scores, *self._table)))
 
     def tail_index(self, upper: bool) -> tuple[float, float]:
-        """Limits on the order r from which E[X**r] or, if not `upper`, E[X**-r] is infinite."""
+        """Bound the order r from which E[X**r] or, if not `upper`, E[X**-r] is infinite."""
         if upper and (self.is_probability or self.scale is not RATE):
             return math.inf, math.inf
         if self.exact is not None:

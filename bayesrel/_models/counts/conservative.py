@@ -123,9 +123,6 @@ class ConservativeSolution(Solution):
     def predictive(self, mission: float) -> NoReturn:
         no_posterior()
 
-    def tails_of_draws(self, posterior: Any, rng: Any) -> NoReturn:
-        no_posterior()
-
     def checked_draws(self, posterior: Any) -> NoReturn:
         no_posterior()
 

@@ -107,7 +107,7 @@ class Counts(Data):
     def warnings(self) -> list[Notice]:
         if self.total_exposure == 0:
             return [Notice("no_exposure", "Nothing was run, so these data tell nothing.")]
-        ages = np.r_[self.intervals, self.exposure[self.failures == 0]]
+        ages = np.append(self.intervals, self.exposure[self.failures == 0])
         return [
             *pooling.wear_out_warnings(ages, np.arange(len(ages)) < len(self.intervals)),
             *pooling.row_warnings(self.scale, self.failures, self.exposure),

@@ -35,7 +35,7 @@ from bayesrel._questions.option import Option
 from bayesrel._questions.options import missions_and_targets
 from bayesrel._questions.requirement import Claim
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.headlines import Headline
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._tables import read_table
 from bayesrel._text import counted, number, quoted
 from bayesrel.priors import Prior
@@ -71,7 +71,7 @@ class CountFamily(TableFamily[Counts, AnySolution]):
 
     @abstractmethod
     def declare_likelihood(self, u: Any, variables: Mapping[str, Any]) -> None:
-        """Add the observed variables to the current PyMC model, given the parameter's line."""
+        """Add the observed variables to the current PyMC model. `u` is the log or log odds."""
 
     @property
     def resolved(self) -> ResolvedPrior:
@@ -237,15 +237,11 @@ class CountFamily(TableFamily[Counts, AnySolution]):
     def blueprint(self, data: Counts, solution: AnySolution | None) -> Blueprint:
         return self._on_rows(sampled.summed(data), solution)
 
-    def headlines(
-        self,
-        solution: AnySolution,
-        posterior: "xr.Dataset",
-        questions: options.Questions,
-        rng: np.random.Generator,
-    ) -> Iterator[Headline]:
+    def compare_routes(
+        self, data: Counts, solution: AnySolution, comparison: RouteComparison
+    ) -> None:
         assert isinstance(solution, CountSolution)
-        return sampled.headlines(solution, posterior, questions, rng)
+        sampled.compare_routes(solution, comparison)
 
     def _on_rows(self, rows: Counts, solution: AnySolution | None) -> Blueprint:
         variable = self.variable(rows, solution)

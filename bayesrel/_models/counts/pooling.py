@@ -5,6 +5,7 @@ simulated under one rate, given the total number of failures.
 """
 
 import numpy as np
+from scipy import special
 
 from bayesrel._errors import Notice
 from bayesrel._numerics.logs import Floats
@@ -24,12 +25,16 @@ def _scatters(scale: Scale, failures: Floats, exposure: Floats) -> bool:
     total, run = int(failures.sum()), exposure.sum()
     if len(failures) < 2 or total == 0 or (scale is not RATE and total == run):
         return False
-    pooled = scale.to_unconstrained(total / run)
+    expected = total * (exposure / run)
 
     def deviance(counts: np.ndarray) -> Floats:
-        own = np.where(counts == 0, -np.inf, scale.to_unconstrained(counts / exposure))
-        gain = scale.log_likelihood(counts, exposure, own)
-        return np.asarray((gain - scale.log_likelihood(counts, exposure, pooled)).sum(axis=-1))
+        terms = special.rel_entr(counts, expected)
+        if scale is not RATE:
+            passing = exposure * ((run - total) / run)
+            terms += special.xlog1py(
+                exposure - counts, np.maximum((expected - counts) / passing, -1)
+            )
+        return np.asarray(terms.sum(axis=-1))
 
     # A fixed seed, since the warning belongs to the data and not to a run.
     rng = np.random.default_rng(0)
@@ -43,7 +48,7 @@ def _scatters(scale: Scale, failures: Floats, exposure: Floats) -> bool:
 
     observed, simulated = float(deviance(failures)), np.empty(0)
     while len(simulated) < _TABLES:
-        wanted = min(max(len(simulated), 20), _TABLES - len(simulated))
+        wanted = min(max(len(simulated), 50), _TABLES - len(simulated))
         tables = max(min(wanted, _CELLS_AT_ONCE // len(failures)), 1)
         simulated = np.append(simulated, deviance(simulate(tables)))
         if (simulated >= observed * (1 - 1e-9)).sum() >= _ALLOWED:

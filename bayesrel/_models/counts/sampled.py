@@ -3,9 +3,6 @@
 Nothing here calls the exact route's formulas, so that the check can see a mistake in them.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
@@ -14,12 +11,8 @@ from bayesrel._models.counts.solution import CountSolution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._posterior.predictive import has_interval
-from bayesrel._questions.options import Questions
-from bayesrel._sampling.headlines import Headline, at_most, mean, summary
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._text import in_name
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: The rounding error of a drawn probability near 1.
 _ROUNDING = 4e-16
@@ -42,37 +35,35 @@ def _mission(
     return mission * np.log1p(-values), rng.binomial(int(min(mission, 1e18)), values)
 
 
-def headlines(
-    solution: CountSolution, posterior: "xr.Dataset", questions: Questions, rng: np.random.Generator
-) -> Iterator[Headline]:
+def compare_routes(solution: CountSolution, comparison: RouteComparison) -> None:
+    posterior, questions, rng = comparison.draws, comparison.questions, comparison.rng
+    comparison.tails |= solution.tails_of_draws(posterior, rng)
     name, level, is_rate = solution.parameter, questions.level, solution.scale is RATE
     # A subclass may have restated the model with only the unconstrained variable.
     values = floats(posterior[name if name in posterior else solution.scale.unconstrained_name])
     if name not in posterior:
         values = np.exp(values) if is_rate else special.expit(values)
 
-    def compared(name: str, draws: Floats, within: float = 0.0) -> Iterator[Headline]:
+    def compared(name: str, draws: Floats, within: float = 0.0) -> None:
         quantity = solution.quantity(name)
         assert quantity is not None
-        return summary(name, quantity, draws, level, within)
+        comparison.summary(name, quantity, draws, within)
 
-    yield from compared(name, values)
+    compared(name, values)
     for target in questions.targets:
         confidence = solution.confidence(target).probability
         label = f"confidence[{in_name(target)}]"
-        yield from at_most(label, values, target, confidence, figure=confidence)
+        comparison.at_most(label, values, target, confidence, figure=confidence)
     for mission in filter(None, questions.missions):
         log_survival, failures = _mission(is_rate, values, mission, rng)
         surviving, failing = np.exp(log_survival), -np.expm1(log_survival)
         within = 0.0 if is_rate or values.max() < 0.5 else _ROUNDING
         label = f"reliability[{in_name(mission)}]"
-        yield from compared(label, surviving, within)
-        yield from compared(f"un{label}", failing, within)
-        yield from mean(label, surviving, solution.reliability(mission).probability, None, within)
+        compared(label, surviving, within)
+        compared(f"un{label}", failing, within)
+        comparison.mean(label, surviving, solution.reliability(mission).probability, None, within)
         if mission < 1e18 and has_interval(count := solution.predictive(mission), level):
-            yield from summary(
-                f"the failures in {in_name(mission)}", count, floats(failures), level
-            )
+            comparison.summary(f"the failures in {in_name(mission)}", count, floats(failures))
     if 0 < (time := solution.times.get("median_time_to_failure") or 0) < 1e300:
         waits = rng.standard_exponential(values.shape) / np.maximum(values, 1e-305)
-        yield from at_most("the median time to failure", waits, time, 0.5)
+        comparison.at_most("the median time to failure", waits, time, 0.5)

@@ -151,7 +151,7 @@ class CountSolution(Solution):
 
     def joint(self, names: Sequence[str]) -> Joint | None:
         z, log_weights = wide_scores(1)
-        u = variables.of_quantity(self._parameter).on_line(z[:, 0])
+        u = variables.of_quantity(self._parameter).unconstrained_at(z[:, 0])
         return Joint(
             Points.of({name: self.at_points(name, u) for name in names}, log_weights), 1e-5
         )
@@ -329,12 +329,12 @@ class CountSolution(Solution):
         self, mixture: Mixture, u: Floats, posterior: "xr.Dataset", rng: np.random.Generator
     ) -> Mapping[str, Tails]:
         # Each draw stands for the span of values that rounds to it.
-        on_line = self.scale.unconstrained_name in posterior
+        is_unconstrained = self.scale.unconstrained_name in posterior
         slack = 4 * np.spacing(np.abs(np.nan_to_num(u, posinf=0, neginf=0)) + 1)
         low, high = u - slack, u + slack
-        if not on_line:
+        if not is_unconstrained:
             low, high = np.where(u < _UNDERFLOW, -math.inf, low), np.maximum(high, _UNDERFLOW)
-        if not on_line and self.scale is not RATE:
+        if not is_unconstrained and self.scale is not RATE:
             slack = 4e-16 * np.exp(np.minimum(u, _NEAR_ONE))
             low = np.minimum(low - slack, _NEAR_ONE)
             high = np.where(u > _NEAR_ONE, math.inf, high + slack)

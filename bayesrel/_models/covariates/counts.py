@@ -13,10 +13,7 @@ from bayesrel._errors import InputError, Notice
 from bayesrel._fit.data import Groups, group_of_rows
 from bayesrel._fit.family import Plot
 from bayesrel._fit.result import Result
-from bayesrel._models.counts.data import (
-    draw_failures,
-    exposure_name,
-)
+from bayesrel._models.counts.data import draw_failures, exposure_name
 from bayesrel._models.counts.family import CountFamily
 from bayesrel._models.covariates import stated
 from bayesrel._models.covariates.count_solution import RegressionSolution
@@ -168,7 +165,7 @@ class CountRegression(CovariateFamily[CountRows, RegressionSolution]):
     # The exact route.
 
     def unconstrained(self, p: Values, design: Design, x: Floats) -> Floats:
-        """The log rate or the log odds, at one row of the design matrix or at many."""
+        """Give the log rate or the log odds, at one row of the design matrix or at many."""
         name = ("central_" * self._is_central) + self.headline
         origin = 0 if self._is_central else design.predictor(p, design.scaled(design.at))
         return floats(p[self.scale.prefix + name] - origin + design.predictor(p, x))

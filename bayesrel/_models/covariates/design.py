@@ -41,7 +41,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Without covariates it has no terms, and its linear predictor is 0."""
+    """The covariates' terms, centred and scaled. Without any, the linear predictor is 0."""
 
     covariates: Sequence[Covariate]
     #: Each covariate's values as they were read, and those that the user asked about.
@@ -85,12 +85,12 @@ class Design:
         )
 
     def scaled(self, conditions: Mapping[str, Any]) -> Floats:
-        """The terms, measured from the centre, on a last axis."""
+        """Give the terms in these conditions, measured from the centre, along a last axis."""
         return floats([term.scaled(conditions) for term in self.terms]).T - self.centre
 
     @cached_property
     def matrix(self) -> Floats:
-        """Of shape (rows, terms)."""
+        """The design matrix, of shape (rows, terms)."""
         return self.scaled(self.columns).reshape(len(self.weights), len(self.terms))
 
     @cached_property
@@ -104,7 +104,7 @@ class Design:
         return {x.name: x.condition(self.asked.get(x.name, usual(own)), own) for x, own in each}
 
     def predictor(self, p: Values, x: Floats) -> Any:
-        """The linear predictor at one row of terms or, from parameters of shape (n, 1), at many."""
+        """Give the linear predictor at one row of terms or, for `p` of shape (n, 1), at many."""
         if x.ndim == 1 or not self.terms:
             return sum(p[term.variable] * own for term, own in zip(self.terms, x.T, strict=True))
         return np.hstack(np.broadcast_arrays(*(p[term.variable] for term in self.terms))) @ x.T
@@ -142,7 +142,7 @@ class Design:
             )
 
     def unbounded(self, sides: np.ndarray) -> list[str]:
-        """The effects that the data do not limit on some side, which is called separation.
+        """Name the effects that the data do not limit on some side, which is called separation.
 
         A row's likelihood never falls as its predictor moves to its side, -1 or 1. With a side of
         0 it falls either way. A linear programme looks for a direction in which none falls.
@@ -169,7 +169,7 @@ class Design:
         return ", ".join(f"{k}={x if isinstance(x, str) else number(x, 6)}" for k, x in pairs)
 
     def _beyond(self) -> dict[Covariate, float]:
-        """How far each number lies outside the data, as a share of their range."""
+        """Measure how far each condition lies outside the data, as a share of their range."""
         shares = {}
         for term in (term for term in self.terms if term.level is None):
             values, at = term.scaled(self.columns), term.scaled(self.at)

@@ -98,7 +98,7 @@ class CovariateFamily[D: CovariateData, S: ParametricSolution](ParametricFamily[
     def _contrast(
         self, design: Design, name: str, label: str, conditions: Mapping[str, Condition]
     ) -> Derived:
-        """How many times as fast units fail in these conditions as in those of the answer."""
+        """Derive how many times as fast units fail in these conditions as in the answer's."""
         conditions = {**design.at, **conditions}
         step = self.sign * (design.scaled(conditions) - design.scaled(design.at))
         return Derived(
@@ -110,7 +110,7 @@ class CovariateFamily[D: CovariateData, S: ParametricSolution](ParametricFamily[
         )
 
     def acceleration_factor(self, design: Design, name: str) -> Derived | None:
-        """From a name such as ``acceleration_factor[celsius=80, volts=5]``."""
+        """Derive the factor with a name such as ``acceleration_factor[celsius=80, volts=5]``."""
         if not (design.terms and (match := re.fullmatch(r"acceleration_factor\[(.+)\]", name))):
             return None
         given = checked_conditions(re.split(r",(?=[^,]*=)", match[1]), self.covariates)
@@ -119,7 +119,7 @@ class CovariateFamily[D: CovariateData, S: ParametricSolution](ParametricFamily[
         return self._contrast(design, name, f"Acceleration factor at {match[1]}", conditions)
 
     def ratios(self, design: Design) -> Iterator[Derived]:
-        """For a stress, its acceleration factors. For any other effect, its exponential."""
+        """Yield each stress's acceleration factors, and the exponential of any other effect."""
         for term in design.terms:
             name = term.covariate.name
             if term.covariate.transform not in _LABELS or self.ratio_of == "odds":

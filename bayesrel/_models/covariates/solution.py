@@ -57,7 +57,7 @@ class CovariateSolution(ParametricSolution):
         return [*conditions, ("MLE", text or "none: the likelihood has no one maximum")]
 
     def _resting_on_defaults(self, questions: Questions, is_cautious: bool) -> list[Notice]:
-        """Whether default priors set the end of the interval that a claim quotes, or the other."""
+        """Warn if default priors set an interval's cautious end or, if not, its other end."""
         if self.source != "exact" or all(prior.given for prior in self.priors):
             return []
         own = self.named(self.parameter)
@@ -78,10 +78,8 @@ class CovariateSolution(ParametricSolution):
         """A likelihood-ratio test of the posterior's centre, with fixed parameters set free."""
         if self.source != "exact" or not any(prior.given for prior in self.priors):
             return []
-        (likelihood, cost), best = (
-            self.family.total_log_likelihood(self.data),
-            self.maximum_likelihood,
-        )
+        (likelihood, cost) = self.family.total_log_likelihood(self.data)
+        best = self.maximum_likelihood
         if best and not all(prior.is_free for prior in self.priors):
             start = {name: float(x[0]) for name, x in best.values.items()}
             free = dict.fromkeys(start, (-math.inf, math.inf))

@@ -22,7 +22,7 @@ def _term(term: Term, conditions: Mapping[str, Any]) -> Floats:
 
 
 def terms(design: Design, conditions: Mapping[str, Any], from_centre: bool) -> dict[str, Floats]:
-    """Each term in these conditions, measured from the centre or from those of the answer."""
+    """Give each term in these conditions, measured from the centre or from the answer's own."""
 
     def origin(term: Term) -> Any:
         if from_centre:

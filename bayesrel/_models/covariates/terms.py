@@ -40,6 +40,7 @@ _KELVIN_PER_EV = 11604.518
 #: For each transform, the value that all must exceed.
 _LEAST = {"": -math.inf, "log": 0.0, "arrhenius": -273.15}
 _TRANSFORMS = ("log", "arrhenius", "category")
+_NOT_CELSIUS = {"kelvin", "fahrenheit", "k", "f", "(k)", "(f)"}
 
 #: A number, or the name of a level.
 type Condition = float | str
@@ -74,7 +75,7 @@ class Covariate:
         return f"Give {'degrees Celsius' if least else 'a number'} above {least:g}."
 
     def read(self, table: Table) -> np.ndarray:
-        """Its column: numbers, or else the names of levels."""
+        """Read the covariate's column, as numbers or else as the names of levels."""
         role = covariate_role(self.name)
         header, names = table.header(role), table.names(role)
         numbers = (~np.isnan(table.loosely(header))).sum()
@@ -88,21 +89,14 @@ class Covariate:
             other = quoted(f"{self.name}:category")
             raise InputError(f"{error} For a column of names, give --covariate {other}.") from None
         words = {*spoken(header).split(), header.casefold().replace("°", "")[-3:]}
-        if self.transform == "arrhenius" and words & {
-            "kelvin",
-            "fahrenheit",
-            "k",
-            "f",
-            "(k)",
-            "(f)",
-        }:
+        if self.transform == "arrhenius" and words & _NOT_CELSIUS:
             table.refuse("arrhenius takes degrees Celsius. Convert it, and rename it.", role=role)
         for row in np.flatnonzero(values <= _LEAST[self.transform])[:1].tolist():
             table.refuse(f"it has no {self.transform} transform. {self._limit()}", row, role)
         return values
 
     def condition(self, given: object, column: np.ndarray) -> Condition:
-        """One value of it, as a user gave it."""
+        """Check one value of the covariate, as a user gave it."""
         if column.dtype == object:
             levels = {level.casefold(): level for level in dict.fromkeys(column)}
             if (level := levels.get(str(given).strip().casefold())) is None:
@@ -129,7 +123,7 @@ def checked_covariates(given: Any) -> tuple[Covariate, ...]:
 
 
 def checked_conditions(given: Any, covariates: Sequence[Covariate]) -> dict[str, Condition]:
-    """From a mapping or from texts such as ``"celsius=10"``."""
+    """Read the answer's conditions from a mapping, or from texts such as ``"celsius=10"``."""
     names, found = {x.name.casefold(): x.name for x in covariates}, dict[str, Condition]()
     for item in [given] if isinstance(given, Mapping) else one_or_many(given or ()):
         if not isinstance(item, Mapping) and "=" not in str(item):

@@ -18,10 +18,10 @@ from bayesrel._fit.tables import TableFamily
 from bayesrel._models.conflict import SimulatedConflict
 from bayesrel._models.counts.appraisal import before_data, conjugate_parameters, is_conjugate
 from bayesrel._models.counts.data import draw_failures
-from bayesrel._models.defects import appraisal, headlines, ranking, selection
-from bayesrel._models.defects.likelihood import ComponentPoints
-from bayesrel._models.defects.posterior import DrawnPosterior, TwoGroupPosterior
-from bayesrel._models.defects.solution import MixtureSolution, Problem, groups_of_draws
+from bayesrel._models.defects import headlines, ranking, selection
+from bayesrel._models.defects.likelihood import Components
+from bayesrel._models.defects.problem import MixtureProblem, groups_of_draws, solved_by_draws
+from bayesrel._models.defects.solution import MixtureSolution
 from bayesrel._models.fleet.family import FleetFamily
 from bayesrel._models.units import Units, names_in
 from bayesrel._numerics.logs import floats
@@ -31,7 +31,7 @@ from bayesrel._questions import options
 from bayesrel._questions.option import Option
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.headlines import Headline
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._tables import Table, read_table
 from bayesrel._text import counted, number, quoted
 from bayesrel.priors import Prior, dirichlet, lognormal
@@ -94,10 +94,8 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
             )
         if self._rate is not None:
             one_density("rate", self._rate, RATE, fixable=False)
-        if (word := str(components).strip().lower()) not in (
-            "auto",
-            *map(str, range(1, MAX_COMPONENTS + 1)),
-        ):
+        word = str(components).strip().lower()
+        if word not in ("auto", *map(str, range(1, MAX_COMPONENTS + 1))):
             raise InputError(
                 f"components: {quoted(components)} cannot be used. Give auto, or a whole number "
                 f"from 1 to {MAX_COMPONENTS}."
@@ -121,12 +119,12 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
             median=np.clip(pooled, *MAGNITUDE), error_factor=_ERROR_FACTOR
         )
 
-    def problem(self, data: Units) -> Problem:
+    def problem(self, data: Units) -> MixtureProblem:
         if self._components is None:
             raise InputError("components: 'auto' is several models. Give a number of groups here.")
         prior = one_density("rate", self._rate_prior(data), RATE)
         concentration = self._weights.parameters["concentration"]
-        return Problem(data, self._components, self._exponent, prior, concentration)
+        return MixtureProblem(data, self._components, self._exponent, prior, concentration)
 
     def resolved_prior(self, data: Units) -> str:
         return f"weights ~ {self._weights}, rate ~ {self._rate_prior(data)}"
@@ -151,9 +149,9 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         symbols = ["group ~ Categorical(weights)", f"defects ~ Poisson(rate[group] * size{power})"]
         return words, [self.resolved_prior(data), *symbols]
 
-    def _conflict(self, problem: Problem) -> SimulatedConflict:
+    def _conflict(self, problem: MixtureProblem) -> SimulatedConflict:
         def simulate(count: int, rng: np.random.Generator) -> np.ndarray:
-            return appraisal.replicates(problem, appraisal.from_prior(problem, count, rng), rng)
+            return problem.replicates(problem.drawn_from_prior(count, rng), rng)
 
         return SimulatedConflict(problem.data, None if self._rate is None else simulate)
 
@@ -167,29 +165,21 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         self, data: Units, solution: MixtureSolution, questions: Questions
     ) -> list[Measure]:
         prior = solution.problem.rate_prior
-        own = self._rate is not None
-        (a, b), matched = (
-            (conjugate_parameters(prior) if own else None) or (None, None),
-            not is_conjugate(prior),
-        )
+        own, matched = self._rate is not None, not is_conjugate(prior)
+        a, b = (conjugate_parameters(prior) if own else None) or (None, None)
         return [
             Measure("prior_defects", "Worth in defects, per group", a, approximate=matched),
             Measure("prior_size", "Worth in size, per group", b, approximate=matched),
             *before_data(prior.distribution if own else None, Questions()),
             self._conflict(solution.problem).measure(),
-            *appraisal.sensitivities(solution),
+            *solution.sensitivities(),
         ]
 
     def predictive_check(self, data: Units, solution: MixtureSolution) -> PredictiveCheck | None:
-        def replicate(count: int, rng: np.random.Generator) -> np.ndarray:
-            return appraisal.replicates(
-                solution.problem, solution.posterior.groups.pick(count, rng), rng
-            )
-
         sizes = data.sizes**self._exponent
         are_lines = bool(((sizes == sizes.round()) & (data.failures <= sizes)).all())
         remedy = "Try more groups, or compare models with --components auto."
-        return PredictiveCheck(data.failures, sizes, are_lines, replicate, remedy)
+        return PredictiveCheck(data.failures, sizes, are_lines, solution.replicates, remedy)
 
     def missions_and_targets(
         self, mission: Any, target: Any
@@ -255,10 +245,10 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         if self._components not in (1, 2):
             return None
         problem = self.problem(data)
-        return MixtureSolution(problem, problem.exact_posterior())
+        return MixtureSolution(problem, *problem.solved())
 
     def solve_from_draws(self, data: Units, posterior: "xr.Dataset") -> MixtureSolution:
-        return MixtureSolution(self.problem(data), DrawnPosterior(groups_of_draws(posterior)))
+        return MixtureSolution(self.problem(data), *solved_by_draws(groups_of_draws(posterior)))
 
     def fit(self, data: Units, solution: MixtureSolution | None, record: Record) -> Result:
         if self._components is not None:
@@ -290,7 +280,7 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         )
 
     def _adopted(self, fit: Result, record: Record) -> Result:
-        """A fit with the chosen number of groups, as the answer to `auto`."""
+        """Make the fit with the chosen number of groups the answer to `auto`."""
         assert isinstance(fit.solution, MixtureSolution)
         fit.solution.ranking = record.findings["ranking"]
         return Result(self, fit.data, fit.solution, record, fit.trace)
@@ -298,43 +288,32 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
     def pymc_model(self, data: Units) -> "pm.Model":
         from bayesrel._models.defects import sampled
 
-        return sampled.whole(self.problem(self.prepared(data)[0]))
+        return sampled.shown_model(self.problem(self.prepared(data)[0]))
 
     def blueprint(self, data: Units, solution: MixtureSolution | None) -> Blueprint:
         with progress("Loading PyMC"):
             from bayesrel._models.defects import sampled
 
-        problem = self.problem(data)
-        posterior = solution.posterior if solution else None
-        solver = (
-            posterior.solver if isinstance(posterior, TwoGroupPosterior) else problem.two_groups()
-        )
-        return sampled.blueprint(problem, solver)
+        return sampled.blueprint(solution.problem if solution else self.problem(data))
 
-    def headlines(
-        self,
-        solution: MixtureSolution,
-        posterior: "xr.Dataset",
-        questions: Questions,
-        rng: np.random.Generator,
-    ) -> Iterator[Headline]:
-        return headlines.of_draws(solution, posterior, questions, rng)
+    def compare_routes(
+        self, data: Units, solution: MixtureSolution, comparison: RouteComparison
+    ) -> None:
+        headlines.compare_routes(solution, comparison)
 
     def derived_groups(
         self, data: Units, posterior: "xr.Dataset", rng: np.random.Generator, pointwise: bool
     ) -> Groups:
         import xarray as xr
 
-        drawn, like = (
-            groups_of_draws(posterior),
-            posterior["rate"][..., 0].drop_vars("group", errors="ignore"),
-        )
+        drawn = groups_of_draws(posterior)
+        like = posterior["rate"][..., 0].drop_vars("group", errors="ignore")
         problem = self._with_components(drawn.log_rates.shape[1]).problem(data)
-        density = appraisal.log_prior(problem, drawn).reshape(like.shape)
+        density = problem.log_prior(drawn).reshape(like.shape)
         groups = {"log_prior": xr.Dataset({"groups": like.copy(data=density)})}
         if pointwise:
             logs = problem.rows.log_probabilities(drawn)[:, problem.rows.row_of_module]
-            groups |= data.pointwise(posterior, logs, appraisal.replicates(problem, drawn, rng))
+            groups |= data.pointwise(posterior, logs, problem.replicates(drawn, rng))
         if "weight" not in posterior:
             groups["posterior"] = posterior.assign(weight=xr.ones_like(posterior["rate"]))
         return groups
@@ -354,7 +333,7 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         rng = np.random.default_rng(seed)
         if weights is None and rates is None and self._rate is not None:
             blank = Units(RATE, _ROLES, ("",), np.zeros(1), np.ones(1))
-            groups = appraisal.from_prior(self.problem(blank), 1, rng)
+            groups = self.problem(blank).drawn_from_prior(1, rng)
         else:
             groups = _given_groups(weights, rates)
         labels, u = groups.module_rates(len(sizes), rng)
@@ -371,7 +350,7 @@ class MixtureFamily(TableFamily[Units, MixtureSolution]):
         return frame
 
 
-def _given_groups(weights: Any, rates: Any) -> ComponentPoints:
+def _given_groups(weights: Any, rates: Any) -> Components:
     if weights is None or rates is None:
         raise InputError("simulate: give both weights and rates, or a model with a prior for rate.")
     table = read_table({"weights": weights, "rates": rates}, [("weights", "rates")])
@@ -379,8 +358,4 @@ def _given_groups(weights: Any, rates: Any) -> ComponentPoints:
     if abs(shares.sum() - 1) > 1e-6:
         raise InputError(f"weights: they sum to {number(shares.sum(), 8)}. Make them sum to 1.")
     order = np.argsort(values)
-    return ComponentPoints(
-        RATE.to_unconstrained(shares[None, order]),
-        RATE.to_unconstrained(values[None, order]),
-        np.ones(1),
-    )
+    return Components(*RATE.to_unconstrained([shares[None, order], values[None, order]]))

@@ -1,129 +1,72 @@
-"""The exact route for two groups: the trapezoidal rule over both rates and the weight.
+"""The posterior of two groups, by the trapezoidal rule over both rates and the weight.
 
 If the data show only one group, the posterior is a cross with thin arms, so the axes are stretched
-to put nodes close together at every mode and at the pooled rate. Both rates share one axis. The
-integrand is smooth across the line where they are equal, so keeping them in order needs only the
-Euler-Maclaurin correction at that line.
+to put nodes close together at every mode and at the pooled rate. The grid is refined until it
+agrees with the one before.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from bayesrel._models.defects.likelihood import ComponentPoints, MixtureLikelihood
+from bayesrel._models.defects.grid import (
+    BAND,
+    OrderedGrid,
+    SignedPoints,
+    StretchedAxis,
+    axis_through,
+)
+from bayesrel._models.defects.likelihood import Components, MixtureLikelihood, relative
+from bayesrel._numerics.averaged import AveragedPoints
 from bayesrel._numerics.compound import chunks
-from bayesrel._numerics.distribution import ExactDistribution
+from bayesrel._numerics.distribution import Distribution, ExactDistribution
+from bayesrel._numerics.importance import importance_sample
+from bayesrel._numerics.links import LOG, Link
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.scales import RATE
 from bayesrel._numerics.tabulated import Tabulated, refined
 from bayesrel._numerics.trapezoid import soft_clip
+from bayesrel._posterior.marginal import Marginal
+from bayesrel._posterior.posterior import Points, Posterior
+from bayesrel._posterior.quantity import Quantity
 
 _STEPS = (0.7, 0.48, 0.33, 0.23, 0.16, 0.11)
 _TOLERANCE = 2e-4
 _DEPTH = 32.0
-#: No finer grid is tried once one has cost this many terms.
+#: No finer grid is tried once one's pairs of rates, times its weights, times the rows exceed this.
 _BUDGET = 4e8
 #: A node whose log density is this far below the mode has a weight of 0 in floating point.
 _UNDERFLOW = 850.0
-_BAND = 4
-_CORRECTION = floats([1 / 12, -11 / 720, 191 / 60480, -2497 / 3628800]) @ floats(
-    [[0.5, 0, 0, 0], [-1, 0.5, 0, 0], [2.5, -2, 0.5, 0], [-7, 7, -3, 0.5]]
-)
-#: The weight of a node whose second rate is -4, ..., 4 and more nodes above its first.
-_ORDER_WEIGHTS = np.r_[-_CORRECTION[::-1], 0.5, 1 + _CORRECTION, 1]
+#: The grid's axis for each variable, and whether the variable runs against it.
+_AXES = {
+    "log_rate[1]": (0, False),
+    "log_rate[2]": (1, False),
+    "logit_weight[1]": (2, False),
+    "logit_weight[2]": (2, True),
+}
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """A stretch t(y) = sum(strength * asinh((y - centre) / width)), between two ends."""
+class TwoGroups(Posterior):
+    """The marginals come from sums across the grid, which is too coarse to give them as points."""
 
-    centres: Floats
-    widths: Floats
-    strengths: Floats
-    ends: tuple[float, float]
+    rule = "quadrature"
 
-    def stretched(self, y: Floats) -> Floats:
-        return floats(np.arcsinh((y[..., None] - self.centres) / self.widths) @ self.strengths)
-
-    def points(self, t: Floats) -> Floats:
-        low, high = np.full(t.shape, self.ends[0] - 1.0), np.full(t.shape, self.ends[1] + 1.0)
-        for _ in range(62):
-            middle = (low + high) / 2
-            beyond = self.stretched(middle) > t
-            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-        return high
-
-    def nodes(self, step: float) -> tuple[Floats, Floats, Floats]:
-        """Give evenly spaced t, their points, and the log of the length that each stands for."""
-        first, last = self.stretched(floats(self.ends))
-        t = np.linspace(first, last, max(math.ceil((last - first) / step), 12))
-        y = self.points(t)
-        density = (1 / np.hypot(y[:, None] - self.centres, self.widths)) @ self.strengths
-        return t, y, np.log((t[1] - t[0]) / density)
-
-
-def _axis(
-    peaks: list[tuple[float, float]], broad: tuple[float, float], ends: tuple[float, float]
-) -> _Axis:
-    """Make an axis that is fine at each peak (centre, sd), and moderate all round."""
-    kept: list[tuple[float, float]] = []
-    for centre, sd in sorted(peaks, key=lambda peak: peak[1]):
-        if all(math.hypot(centre - other, width) > 4.5 * sd for other, width in kept):
-            kept.append((centre, 3 * sd))
-    centres, widths = np.transpose([*kept, broad])
-    return _Axis(centres, widths, np.r_[np.ones(len(kept)), 3], ends)
-
-
-@dataclass(frozen=True)
-class _Grid:
-    """One grid: the pairs of rate nodes that matter, and their weights along the weight's axis."""
-
-    t: tuple[Floats, Floats]
-    y: Floats
-    log_odds: Floats
-    first: np.ndarray
-    second: np.ndarray
-    logs: Floats
-
-    @cached_property
-    def _unscaled(self) -> Floats:
-        order = _ORDER_WEIGHTS[np.minimum(self.second - self.first, _BAND + 1) + _BAND]
-        return floats(order[:, None] * np.exp(self.logs - self.logs.max()))
-
-    @cached_property
-    def weights(self) -> Floats:
-        return floats(self._unscaled / self._unscaled.sum())
-
-    @property
-    def log_total(self) -> float:
-        return float(self.logs.max() + np.log(np.abs(self._unscaled.sum())))
-
-    def marginal(self, axis: int, factor: Floats | float = 1.0) -> Floats:
-        """Sum the weights onto one axis. Far out, the Euler-Maclaurin correction is limited."""
-        plain = np.abs(self.weights) * (self.second >= self.first)[:, None]
-        sums = [
-            (x * factor).sum(axis=0)
-            if axis == 2
-            else np.bincount((self.first, self.second)[axis], (x * factor).sum(axis=1), len(self.y))
-            for x in (self.weights, plain)
-        ]
-        return floats(np.clip(sums[0], sums[1] / 2, 2 * sums[1]))
-
-
-class TwoGroups:
     def __init__(
         self, rows: MixtureLikelihood, prior: ExactDistribution, concentration: float
     ) -> None:
         self.rows, self.prior, self._concentration = rows, prior, concentration
 
     def _rate_terms(self, y: Floats) -> tuple[Floats, Floats]:
+        """Give the log rate at each coordinate, and the coordinate's log prior density."""
         u, log_slope = soft_clip(y, self.prior.bounds)
         with np.errstate(over="ignore"):
             return u, np.maximum(self.prior.log_density(u) + log_slope, -1e300)
 
     def _weight_terms(self, log_odds: Floats) -> tuple[Floats, Floats]:
+        """Give both log weights on a new last axis, and the log prior density of the log odds."""
         shares = special.log_expit(np.stack([log_odds, -log_odds], axis=-1))
         c = self._concentration
         return shares, c * shares.sum(axis=-1) - special.betaln(c, c)
@@ -133,7 +76,7 @@ class TwoGroups:
         return float(self.rows.terms(shares, u)[0] @ self.rows.ties + rates.sum() + weight)
 
     def _width(self, point: Floats, direction: Floats) -> float:
-        """The sd of a normal density that falls as fast in this direction."""
+        """Give the sd of a normal density that falls as fast in this direction."""
         top, step = self._log_joint(point), 2.0
         while True:
             fall = top - min(self._log_joint(point + side * step * direction) for side in (-1, 1))
@@ -182,7 +125,7 @@ class TwoGroups:
         return float(centre), float(min(centre - low, high - centre, 2) / 2 + 1e-9)
 
     @cached_property
-    def _axes(self) -> tuple[_Axis, _Axis]:
+    def _axes(self) -> tuple[StretchedAxis, StretchedAxis]:
         rates, weights = [self.pooled], []
         for point, _ in self.modes:
             first, second, weight = (self._width(point, direction) for direction in np.eye(3))
@@ -193,86 +136,81 @@ class TwoGroups:
         y = centre + np.sinh(np.linspace(-12, 6, 2001))
         u, log_prior = self._rate_terms(y)
         tilted = log_prior + self.prior_moments * u
-        alive = y[(log_prior > log_prior.max() - _DEPTH) | (tilted > tilted.max() - _DEPTH)]
-        low = min(alive[0] - 1, *(x - 9 * sd for x, sd in rates))
-        high = max(alive[-1] + 1, *(x + 9 * sd for x, sd in rates))
+        support = y[(log_prior > log_prior.max() - _DEPTH) | (tilted > tilted.max() - _DEPTH)]
+        low = min(support[0] - 1, *(x - 9 * sd for x, sd in rates))
+        high = max(support[-1] + 1, *(x + 9 * sd for x, sd in rates))
         reach = math.log(self.rows.ties.sum()) + _DEPTH / min(self._concentration, 3)
-        return _axis(rates, (centre, 5), (low, high)), _axis(weights, (0, 7), (-reach, reach))
+        return axis_through(rates, (centre, 5), (low, high)), axis_through(
+            weights, (0, 7), (-reach, reach)
+        )
 
     @cached_property
     def prior_moments(self) -> int:
         """How many of the prior's first two moments exist. The higher rate has no more."""
         return int(np.isfinite(self.prior.moments()).sum())
 
-    def _grid(self, step: float, coarser: _Grid | None) -> _Grid:
-        (t, y, lengths), (s, log_odds, widths) = (axis.nodes(step) for axis in self._axes)
-        first, second = np.triu_indices(len(y), -_BAND)
-        columns = np.ones(len(s), dtype=bool)
-        if coarser is not None:
-            pairs, columns = self._alive(coarser, t, s)
-            kept = pairs[first, second]
-        else:
-            kept = self._within_reach(y, first, second)
-        first, second = first[kept], second[kept]
-        u, log_prior = self._rate_terms(y)
-        shares, log_weight_prior = self._weight_terms(log_odds[columns])
-        each, mix = np.maximum(self.rows.at_rates(u), -1e290), np.exp(np.maximum(shares, -600))
-        logs = np.full((len(first), len(s)), -np.inf)
-        for at in chunks(len(first), 8 * len(self.rows.ties)):
-            pair = np.stack([each[first[at]], each[second[at]]], axis=1)
-            top = pair.max(axis=1, keepdims=True)
-            scaled = np.exp(np.maximum(pair - top, -650))
-            for row, (offset, chances) in enumerate(zip(top[:, 0], scaled, strict=True), at.start):
-                logs[row, columns] = (
-                    np.log(mix @ chances) @ self.rows.ties + offset @ self.rows.ties
-                )
-        logs[:, columns] += log_weight_prior + widths[columns]
-        logs += ((log_prior + lengths)[first] + (log_prior + lengths)[second])[:, None]
-        return _Grid((t, s), y, log_odds, first, second, logs)
+    def _by_pair(self, u: Floats, pairs: np.ndarray) -> Iterator[tuple[slice, Floats, Floats]]:
+        """For each chunk of the pairs, give `relative` of the rows' logs at the two rates."""
+        each = self.rows.at_rates(u)
+        for at in chunks(len(pairs), 8 * len(self.rows.ties)):
+            yield at, *relative(each[pairs[at]])
 
-    def _within_reach(self, y: Floats, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def _grid(self, step: float, coarser: OrderedGrid | None) -> OrderedGrid:
+        (t, y, lengths), (s, log_odds, widths) = (axis.nodes(step) for axis in self._axes)
+        pairs, ties = np.transpose(np.triu_indices(len(y), -BAND)), self.rows.ties
+        if coarser is None:
+            wanted = np.outer(self._within_reach(y, pairs), np.ones(len(s), dtype=bool))
+        else:
+            wanted = self._near_mass(coarser, t, s, pairs)
+        pairs, wanted = (x[wanted.any(axis=1)] for x in (pairs, wanted))
+        u, log_prior = self._rate_terms(y)
+        log_shares, log_weight_prior = self._weight_terms(log_odds)
+        shares, logs = np.exp(np.maximum(log_shares, -600)), np.full(wanted.shape, -np.inf)
+        for at, top, ratios in self._by_pair(u, pairs):
+            for row, columns, own in zip(logs[at], wanted[at], ratios, strict=True):
+                cells = shares[columns] @ own
+                row[columns] = np.log(cells, out=cells) @ ties
+            logs[at] += (top @ ties)[:, None]
+        logs += log_weight_prior + widths + (log_prior + lengths)[pairs].sum(axis=1)[:, None]
+        return OrderedGrid((t, s), y, log_odds, pairs[:, 0], pairs[:, 1], logs)
+
+    def _within_reach(self, y: Floats, pairs: np.ndarray) -> np.ndarray:
         """Mark the pairs of rates whose density could, under some weight, escape underflow.
 
         By Jensen's inequality no weight raises the log likelihood above that at the mode's by more
         than n log(r), where r is the larger of the groups' mean likelihood ratios (Lindsay, 1983).
         """
         (mode, highest), repeats = self.modes[0], self.rows.ties
-        u, log_prior = self._rate_terms(y)
-        each, count = np.maximum(self.rows.at_rates(u), -1e290), repeats.sum()
+        (u, log_prior), count = self._rate_terms(y), repeats.sum()
         shares = special.expit(np.clip(mode[2], -30, 30) * floats([1, -1]))
         # The moments weigh high rates more.
         tilt = self.prior_moments * np.maximum(u - self._rate_terms(mode[1:2])[0], 0)
-        bounds = log_prior[first] + (log_prior + tilt)[second]
-        for at in chunks(len(first), 8 * len(repeats)):
-            pair = np.stack([each[first[at]], each[second[at]]], axis=1)
-            top = pair.max(axis=1, keepdims=True)
-            scaled = np.exp(np.maximum(pair - top, -650))
+        bounds = log_prior[pairs[:, 0]] + (log_prior + tilt)[pairs[:, 1]]
+        for at, top, scaled in self._by_pair(u, pairs):
             mixed = shares @ scaled
             ratios = (scaled / mixed[:, None]) @ repeats / count
             gain = np.log(mixed) @ repeats + count * np.log(ratios.max(axis=1))
-            bounds[at] += top[:, 0] @ repeats + np.minimum(gain, 0)
+            bounds[at] += top @ repeats + np.minimum(gain, 0)
         return np.asarray(bounds > highest - _UNDERFLOW)
 
-    def _alive(self, coarser: _Grid, t: Floats, s: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """Mark the pairs of rates, and the weights, that lie near a coarser node that mattered."""
+    def _near_mass(
+        self, coarser: OrderedGrid, t: Floats, s: Floats, pairs: np.ndarray
+    ) -> np.ndarray:
+        """Mark the nodes next to a coarser one that mattered, with the shape (pairs, log odds)."""
         from scipy.ndimage import maximum_filter
 
-        higher = self._rate_terms(coarser.y)[0][coarser.second, None]
-        tilted = coarser.logs + self.prior_moments * higher
-        matters = (coarser.logs > coarser.logs.max() - _DEPTH) | (
-            tilted > tilted.max() - _DEPTH / 2
-        )
-        pairs = np.zeros((len(coarser.y),) * 2, dtype=bool)
-        pairs[coarser.first, coarser.second] = matters.any(axis=1)
+        logs, higher = coarser.logs, self._rate_terms(coarser.y)[0][coarser.second, None]
+        tilted = logs + self.prior_moments * higher
+        matters = (logs > logs.max() - _DEPTH) | (tilted > tilted.max() - _DEPTH / 2)
+        cube = np.zeros((len(coarser.y), len(coarser.y), logs.shape[1]), dtype=bool)
+        cube[coarser.first, coarser.second] = matters
         rows, columns = (
             np.interp(new, old, np.arange(len(old))).round().astype(int)
             for new, old in zip((t, s), coarser.t, strict=True)
         )
-        return maximum_filter(pairs, 3)[np.ix_(rows, rows)], maximum_filter(matters.any(axis=0), 3)[
-            columns
-        ]
+        return np.asarray(maximum_filter(cube, 3)[*rows[pairs.T]][:, columns])
 
-    def _change(self, coarser: _Grid, finer: _Grid) -> float:
+    def _change(self, coarser: OrderedGrid, finer: OrderedGrid) -> float:
         """Give the largest change in the log evidence or a distribution function between grids."""
         changes, levels = [abs(finer.log_total - coarser.log_total)], floats([0.05, 0.3, 0.7, 0.95])
         for axis in range(3):
@@ -281,12 +219,12 @@ class TwoGroups:
         return float(max(changes))
 
     @cached_property
-    def _solved(self) -> tuple[_Grid, float]:
+    def _solved(self) -> tuple[OrderedGrid, float]:
         grid, error = self._grid(_STEPS[0], None), math.inf
         for step in _STEPS[1:]:
             coarser, grid = grid, self._grid(step, grid)
             error = self._change(coarser, grid)
-            cost = np.isfinite(grid.logs).sum() * len(self.rows.ties)
+            cost = len(grid.logs) * np.isfinite(grid.logs).any(axis=0).sum() * len(self.rows.ties)
             if error < _TOLERANCE or cost > _BUDGET:
                 break
         return grid, error
@@ -301,12 +239,12 @@ class TwoGroups:
         # Two independent rates fall in this order half of the time.
         return self._solved[0].log_total + math.log(2)
 
-    def _position(self, grid: _Grid, axis: int, index: Floats) -> Floats:
+    def _position(self, grid: OrderedGrid, axis: int, index: Floats) -> Floats:
         t = grid.t[axis == 2]
         points = self._axes[axis == 2].points(np.interp(index, np.arange(len(t)), t))
         return points if axis == 2 else self._rate_terms(points)[0]
 
-    def _marginal(self, grid: _Grid, axis: int, mirrored: bool = False) -> Tabulated:
+    def _marginal(self, grid: OrderedGrid, axis: int, mirrored: bool = False) -> Tabulated:
         logs, position = np.log(grid.marginal(axis) + 1e-300), partial(self._position, grid, axis)
         if mirrored:
             return Tabulated.of_density(
@@ -314,37 +252,31 @@ class TwoGroups:
             )
         return Tabulated.of_density(logs, position, _DEPTH)
 
-    def marginal(self, axis: int, mirrored: bool = False) -> Tabulated:
-        """Tabulate a log rate (axis 0 or 1), or the log odds of a weight (axis 2).
-
-        That is the first weight or, if `mirrored`, the second.
-        """
-        return self._marginal(self._solved[0], axis, mirrored)
-
     def _moments(self, masses: Floats, values: Floats, existing: int) -> tuple[float, float]:
         masses = masses / masses.sum()
         mean = float(masses @ values) if existing else math.inf
         return mean, math.hypot(*np.sqrt(masses) * (values - mean)) if existing == 2 else math.inf
 
-    def moments(self, axis: int, mirrored: bool = False) -> tuple[float, float]:
-        grid = self._solved[0]
-        if axis == 2:
-            values = special.expit(-grid.log_odds if mirrored else grid.log_odds)
-        else:
-            values = np.exp(self._rate_terms(grid.y)[0])
-        return self._moments(grid.marginal(axis), values, self.prior_moments if axis == 1 else 2)
+    def parameter(self, name: str, link: Link = LOG) -> Quantity:
+        (axis, mirrored), grid = _AXES[name], self._solved[0]
+        u = grid.log_odds if axis == 2 else self._rate_terms(grid.y)[0]
+        values, existing = link.value(-u if mirrored else u), self.prior_moments if axis == 1 else 2
+        moments = partial(self._moments, grid.marginal(axis), values, existing)
+        return Marginal(link, self._marginal(grid, axis, mirrored), moments)
 
-    def new_module(self) -> tuple[Floats, Floats, tuple[float, float]]:
-        """The log weights and log rates of a new module's group, and the moments of its rate."""
+    def new_module(self) -> Distribution:
+        """Give the distribution of the rate of a new module, whose group is unknown."""
         grid = self._solved[0]
         masses = sum(grid.marginal(k, special.expit(grid.log_odds * (1 - 2 * k))) for k in (0, 1))
         index, weights = refined(np.log(masses + 1e-300), _DEPTH)
         rates = np.exp(self._rate_terms(grid.y)[0])
-        moments = self._moments(floats(masses), rates, self.prior_moments)
-        return np.log(weights + 1e-320), self._position(grid, 0, index), moments
+        moments = partial(self._moments, floats(masses), rates, self.prior_moments)
+        return AveragedPoints(
+            RATE, np.log(weights + 1e-320), self._position(grid, 0, index), moments
+        )
 
-    def scatter(self, count: int) -> Floats:
-        """Points (y1, y2, log odds) spread like the posterior, for the sampler's coordinates."""
+    def jittered(self, count: int) -> Floats:
+        """Draw rows of (y1, y2, log odds) from the grid's cells, to fit NUTS' coordinates to."""
         grid, rng = self._solved[0], np.random.default_rng(0)
         chances = np.maximum(grid.weights, 0).ravel()
         pair, column = np.divmod(
@@ -362,11 +294,37 @@ class TwoGroups:
         )
         return np.stack(columns, axis=1)
 
-    def groups(self) -> ComponentPoints:
+    @cached_property
+    def nodes(self) -> Points:
         grid = self._solved[0]
         pair, column = np.nonzero(np.abs(grid.weights) > 1e-11)
         u, weights = self._rate_terms(grid.y)[0], grid.weights[pair, column]
         shares = self._weight_terms(grid.log_odds[column])[0]
-        return ComponentPoints(
-            shares, np.c_[u[grid.first[pair]], u[grid.second[pair]]], weights / weights.sum()
-        )
+        values = Components(shares, np.c_[u[grid.first[pair]], u[grid.second[pair]]]).named()
+        return SignedPoints(values, np.log(np.abs(weights) / weights.sum()), np.sign(weights))
+
+    @cached_property
+    def points(self) -> Points:
+        """The nodes whose weight is positive, which are good enough to simulate tables from."""
+        return self.nodes.take(self.nodes.weights > 0)
+
+    @property
+    def scattered(self) -> Points:
+        """An importance sample, which has none of the grid's steps."""
+
+        def groups_at(points: Floats) -> Components:
+            low, log_gap, log_odds = points.T
+            return Components(self._weight_terms(log_odds)[0], np.c_[low, low + np.exp(log_gap)])
+
+        def log_density(points: Floats) -> Floats:
+            (shares, rates), rows = groups_at(points), self.rows
+            each = np.logaddexp(*(shares[:, [k]] + rows.at_rates(rates[:, k]) for k in (0, 1)))
+            priors = (self.prior.log_density(rates) + self._concentration * shares).sum(axis=1)
+            return floats(each @ rows.ties + priors + points[:, 1])
+
+        shares, rates = Components.drawn(self.points, 40, np.random.default_rng(0))
+        starts = np.c_[rates[:, 0], np.log(np.abs(np.diff(rates)) + 1e-3), shares @ [1, -1]]
+        sample = importance_sample(log_density, starts, 4 * len(self.rows.ties))
+        if sample.obstacle or sample.error > 0.005:
+            raise LookupError("Importance sampling cannot be trusted on this posterior.")
+        return Points.of(groups_at(sample.points).named(), sample.log_weights)

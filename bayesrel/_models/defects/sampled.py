@@ -10,8 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesrel._models.defects.quadrature import TwoGroups
-from bayesrel._models.defects.solution import Problem
+from bayesrel._models.defects.problem import MixtureProblem
 from bayesrel._numerics.logs import Floats, log_abs_expm1
 from bayesrel._sampling import charts, prior_variable, transport
 from bayesrel._sampling.blueprint import Blueprint, Coordinates
@@ -20,7 +19,7 @@ from bayesrel._sampling.blueprint import Blueprint, Coordinates
 _FEW = 3
 
 
-def prior_inputs(problem: Problem) -> dict[str, Any]:
+def prior_inputs(problem: MixtureProblem) -> dict[str, Any]:
     weights = {"weights_prior": problem.concentration} if problem.components > 1 else {}
     return {**prior_variable.named_inputs("rate", problem.rate_prior), **weights}
 
@@ -29,8 +28,8 @@ def _log_shares(log_ratios: Any) -> Any:
     return pt.special.log_softmax(pt.concatenate([log_ratios, [0.0]]))
 
 
-def _declare_groups(problem: Problem, dims: str | None) -> tuple[Any, Any]:
-    """The log weights and log rates. Weights are log ratios to the last, and cannot underflow."""
+def _declare_groups(problem: MixtureProblem, dims: str | None) -> tuple[Any, Any]:
+    """Declare the log weights and log rates. Weights are held as log ratios to the last one."""
     count, inputs = problem.components, prior_inputs(problem)
     log_rates = prior_variable.declare_unconstrained(
         "log_rate",
@@ -76,8 +75,8 @@ def _log_kernel(defects: Any, sizes: Any, log_shares: Any, log_rates: Any, count
     return total
 
 
-def whole(problem: Problem) -> pm.Model:
-    """The model with a variable for the observed modules, which a user can extend."""
+def shown_model(problem: MixtureProblem) -> pm.Model:
+    """State the model with a variable for the observed modules, which a user can extend."""
     data, count = problem.data, problem.components
 
     def logp(defects: Any, sizes: Any, log_shares: Any, log_rates: Any) -> Any:
@@ -109,10 +108,10 @@ def whole(problem: Problem) -> pm.Model:
     return model
 
 
-def blueprint(problem: Problem, solver: TwoGroups) -> Blueprint:
-    """The model that `whole` shows, on the distinct rows and without its constant terms.
+def blueprint(problem: MixtureProblem) -> Blueprint:
+    """State the same model on the distinct rows and without its constant terms.
 
-    The rows are merged here, apart from the exact route. `solver` only shapes the coordinates.
+    The rows are merged here, apart from the exact route. That only shapes the coordinates.
     The data pin the mean rate however loose the groups are, so that is one coordinate. The others
     are the weights, and the gaps between the log rates.
     """
@@ -120,8 +119,7 @@ def blueprint(problem: Problem, solver: TwoGroups) -> Blueprint:
     repeats = Counter(zip(data.failures.tolist(), data.sizes.tolist(), strict=True))
     defects, sizes, counts = np.transpose(sorted((*row, n) for row, n in repeats.items()))
     table = {"defects": defects, "sizes": sizes**problem.exponent, "repeats": counts}
-    assert problem.rate_prior.distribution is not None
-    bounds = problem.rate_prior.distribution.bounds
+    bounds = problem.rate_distribution.bounds
     bounded = transport.is_bounded(bounds)
 
     def build() -> pm.Model:
@@ -152,10 +150,10 @@ def blueprint(problem: Problem, solver: TwoGroups) -> Blueprint:
             log_jacobian += log_slopes.sum(axis=-1)
         return {**values, "log_rate": y}, log_jacobian
 
-    centre = np.array([*solver.pooled, math.log(len(data) / _FEW)])
+    centre = np.array([*problem.two_groups.pooled, math.log(len(data) / _FEW)])
     inputs = {"centre": centre, **transport.bound_inputs("rate", bounds)}
     if count == 2:
-        inputs |= charts.fitted(_in_coordinates(solver.scatter(5_000), centre))
+        inputs |= charts.fitted(_in_coordinates(problem.two_groups.jittered(5_000), centre))
     return Blueprint(
         ("mixture", count, problem.rate_prior.density, bounded),
         {**prior_inputs(problem), **table},

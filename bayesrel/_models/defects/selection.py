@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesrel._models.defects.likelihood import Components
 from bayesrel._models.defects.ranking import SPREAD
 from bayesrel._models.defects.solution import MixtureSolution
 from bayesrel._models.fleet.population import to_population
@@ -23,8 +24,8 @@ from bayesrel._posterior.target import Values
 #: Without the upper one, a single module that a model all but rules out would excuse that model.
 _LEADS = (4.0, 10.0)
 _PARETO_LIMIT = 0.7
-#: A module that raises its own log probability by more than this is refitted without, if it is
-#: among so many of the worst.
+#: The model is fitted again without each module that raises its own log probability by more than
+#: the first number, up to as many modules as the second.
 _INFLUENTIAL, _REFITS = 2.0, 8
 
 #: Each module's log probability given the others, their source, and whether they are reliable.
@@ -32,13 +33,13 @@ type Score = tuple[Floats, str, bool]
 
 
 def _with_refits(
-    scores: Floats, typical: Floats, row_of: np.ndarray, without: Callable[[int], float]
+    scores: Floats, at_mode: Floats, row_of: np.ndarray, without: Callable[[int], float]
 ) -> Score:
     """Solve afresh without each influential module, as the posterior then lies beyond the nodes.
 
     `without` gives the log evidence of all modules, less that of all but one.
     """
-    scores, influence = scores.copy(), typical - scores
+    scores, influence = scores.copy(), at_mode - scores
     rows = [row for row in np.argsort(-influence) if influence[row] > _INFLUENTIAL]
     for row in rows[:_REFITS] if len(row_of) > 1 else ():
         scores[row] = without(int(np.argmax(row_of == row)))
@@ -66,11 +67,12 @@ def of_spread(fleet: FleetSolution) -> Score:
         part = Quadrature(replace(whole.target, log_density=log_density))
         return whole.log_evidence - part.log_evidence
 
-    typical = rows.by_row(new.log_a[at], new.log_b[at])[0]
-    return _with_refits(-special.logsumexp(parts, axis=0), typical, rows.row_of_unit, without)
+    at_mode = rows.by_row(new.log_a[at], new.log_b[at])[0]
+    return _with_refits(-special.logsumexp(parts, axis=0), at_mode, rows.row_of_unit, without)
 
 
 def of_quadrature(solution: MixtureSolution) -> Score:
+    """Score one or two groups by leave-one-out cross-validation on the exact route's nodes."""
     problem, averages = solution.problem, solution.averages
 
     def without(module: int) -> float:
@@ -78,13 +80,13 @@ def of_quadrature(solution: MixtureSolution) -> Score:
         rest = replace(data, sizes=data.sizes * (np.arange(len(data)) != module)).informative()
         whole, part = (
             solution.posterior.log_evidence,
-            replace(problem, data=rest).exact_posterior().log_evidence,
+            replace(problem, data=rest).solved()[0].log_evidence,
         )
         assert whole is not None
         assert part is not None
         return whole - part
 
-    return _with_refits(averages.left_out, averages.typical, problem.rows.row_of_module, without)
+    return _with_refits(averages.left_out, averages.at_mode, problem.rows.row_of_module, without)
 
 
 def of_draws(solution: MixtureSolution, has_converged: bool) -> Score:
@@ -92,7 +94,7 @@ def of_draws(solution: MixtureSolution, has_converged: bool) -> Score:
     from arviz_stats.base import array_stats
 
     rows = solution.problem.rows
-    logs = rows.log_probabilities(solution.posterior.groups).T
+    logs = rows.log_probabilities(Components.of(solution.posterior.points)).T
     with warnings.catch_warnings(action="ignore"):
         log_weights, shapes = array_stats.psislw(logs, r_eff=1.0, axis=-1)
     scores = special.logsumexp(special.log_softmax(log_weights, axis=1) + logs, axis=1)
@@ -121,6 +123,6 @@ def ranked(scores: Mapping[str, Score]) -> list[dict[str, Any]]:
 
 
 def fewest_groups(scores: Mapping[str, Score]) -> int:
-    """The fewest that no other number of groups clearly beats."""
+    """Give the smallest number of groups that no other number clearly beats."""
     rows = ranked({name: entry for name, entry in scores.items() if name != SPREAD})
     return next(count for count, row in enumerate(rows, 1) if not row["worse"])

@@ -1,38 +1,32 @@
 """What follows from the posterior of the groups."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._fit.solution import Line, Listing, Solution
+from bayesrel._fit.solution import Line, Listing, Measure, Solution
 from bayesrel._models.counts.solution import CountSolution, count_tables
 from bayesrel._models.defects import ranking
-from bayesrel._models.defects.likelihood import Averages, ComponentPoints, MixtureLikelihood
-from bayesrel._models.defects.posterior import (
-    MixturePosterior,
-    OneGroupPosterior,
-    TwoGroupPosterior,
-)
+from bayesrel._models.defects.likelihood import Averages, Components
+from bayesrel._models.defects.problem import MixtureProblem, groups_of_draws
 from bayesrel._models.defects.proportionality import PowerLaw, power_law
-from bayesrel._models.defects.quadrature import TwoGroups
-from bayesrel._models.units import Units
+from bayesrel._numerics import sensitivity
+from bayesrel._numerics.distribution import Distribution
+from bayesrel._numerics.links import LOG, LOGIT
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
 from bayesrel._posterior.joint import Joint
-from bayesrel._posterior.marginal import Marginal
-from bayesrel._posterior.posterior import Points, inaccuracy_warnings
+from bayesrel._posterior.posterior import Points, Posterior
 from bayesrel._posterior.predictive import FailureCount, has_interval
 from bayesrel._posterior.quantity import Quantity
 from bayesrel._questions.options import Questions, checked_mission
 from bayesrel._questions.requirement import Chance
-from bayesrel._sampling.check import Tails
 from bayesrel._text import figure, in_name, number
-from bayesrel.priors._resolve import SimplePrior
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,69 +35,41 @@ if TYPE_CHECKING:
 _CONVINCING = 20
 
 
-def groups_of_draws(posterior: "xr.Dataset") -> ComponentPoints:
-    log_rates = floats(
-        posterior["log_rate"] if "log_rate" in posterior else np.log(posterior["rate"])
-    )
-    log_rates = log_rates.reshape(-1, log_rates.shape[-1])
-    shares = floats(posterior["weight"]).reshape(log_rates.shape) if "weight" in posterior else 1.0
-    log_shares = np.log(np.maximum(shares + 0 * log_rates, 1e-300))
-    return ComponentPoints(log_shares, log_rates, np.full(len(log_rates), 1 / len(log_rates)))
-
-
-@dataclass(frozen=True)
-class Problem:
-    data: Units
-    components: int
-    exponent: float
-    rate_prior: SimplePrior
-    concentration: float
-
-    @cached_property
-    def rows(self) -> MixtureLikelihood:
-        return MixtureLikelihood(self.data.failures, self.data.sizes**self.exponent)
-
-    def two_groups(self) -> TwoGroups:
-        assert self.rate_prior.distribution is not None
-        return TwoGroups(self.rows, self.rate_prior.distribution, self.concentration)
-
-    def exact_posterior(self) -> MixturePosterior:
-        if self.components == 1:
-            return OneGroupPosterior(self.rows, self.rate_prior)
-        return TwoGroupPosterior(self.two_groups())
-
-
 class MixtureSolution(Solution):
     scale = RATE
     own_variables = ("weight", "rate", "log_rate", "weight_log_ratio")
     parameter_label = "defect rate of the worst group"
 
-    def __init__(self, problem: Problem, posterior: MixturePosterior) -> None:
+    def __init__(
+        self, problem: MixtureProblem, posterior: Posterior, new_module: Callable[[], Distribution]
+    ) -> None:
         self.problem, self.posterior, self.source = problem, posterior, posterior.source
+        self._new_module = new_module
+        #: The link of each parameter, by its name.
+        self.links = {
+            f"{name}[{k + 1}]": link
+            for name, link in (("weight", LOGIT), ("rate", LOG))
+            for k in range(problem.components)
+        }
         self.parameter = f"rate[{problem.components}]"
         #: The comparison of models that chose the number of groups, if one did.
         self.ranking: Sequence[Mapping[str, Any]] = ()
 
     @cached_property
     def _parameters(self) -> dict[str, Quantity]:
-        return {
-            f"{name}[{k}]": quantity
-            for name, each in zip(
-                ("weight", "rate"), self.posterior.weights_and_rates(), strict=True
-            )
-            for k, quantity in enumerate(each, 1)
-        }
+        return {k: self.posterior.parameter(x.prefix + k, x) for k, x in self.links.items()}
 
     @cached_property
     def _new(self) -> CountSolution:
-        return CountSolution(self.posterior.new_module(), source=self.source)
+        return CountSolution(self._new_module(), source=self.source)
 
     @cached_property
     def averages(self) -> Averages:
-        return self.problem.rows.averages(self.posterior.groups)
+        return self.problem.rows.averages(self.posterior.nodes)
 
     @cached_property
     def memberships(self) -> Floats:
+        """The probability that a module is in each group, with the shape (modules, groups)."""
         return floats(self.averages.memberships[self.problem.rows.row_of_module])
 
     @cached_property
@@ -111,14 +77,10 @@ class MixtureSolution(Solution):
         return power_law(self.problem.data.failures, self.problem.data.sizes)
 
     @cached_property
-    def _maximum(self) -> tuple[ComponentPoints, Floats]:
-        return self.problem.rows.maxima(self.problem.components)
-
-    @cached_property
     def _log_factor_against_one(self) -> float | None:
         if self.problem.components == 1 or self.posterior.log_evidence is None:
             return None
-        one = OneGroupPosterior(self.problem.rows, self.problem.rate_prior).log_evidence
+        one = self.problem.one_group.log_evidence
         assert one is not None
         return self.posterior.log_evidence - one
 
@@ -132,15 +94,34 @@ class MixtureSolution(Solution):
         return self._parameters.get(name)
 
     def joint(self, names: Sequence[str]) -> Joint | None:
-        if not isinstance(self.posterior, TwoGroupPosterior):
+        try:
+            points = self.posterior.scattered
+        except LookupError:
             return None
-        problem = self.problem
-        groups = self.posterior.scattered(problem.rate_prior, problem.concentration)
-        if groups is None:
-            return None
-        every = np.exp(np.c_[groups.log_shares, groups.log_rates]).T
-        columns = dict(zip(self._parameters, every, strict=True))
-        return Joint(Points({name: columns[name] for name in names}, np.log(groups.weights)))
+        columns = {k: self.links[k].value(points[self.links[k].prefix + k]) for k in names}
+        return Joint(Points(columns, points.log_weights), self.posterior.scattered_error)
+
+    def replicates(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate defects from the posterior, with the shape (count, modules)."""
+        return self.problem.replicates(Components.drawn(self.posterior.points, count, rng), rng)
+
+    def sensitivities(self) -> list[Measure]:
+        """Measure the highest rate's power-scaling sensitivity to the prior and to the data."""
+        nodes, scores = self.posterior.nodes, sensitivity.COARSE_SCORES
+        rates, index = np.unique(nodes[f"log_{self.parameter}"], return_inverse=True)
+        u = np.log(self._parameters[self.parameter].quantile(special.ndtr(scores)))
+
+        def measure(logs: Floats) -> float | None:
+            steps = np.bincount(index, nodes.weights * (logs - nodes.weights @ logs))
+            moved = np.interp(u, rates, np.cumsum(steps) - steps / 2)
+            return sensitivity.from_rates(RATE, scores, u, moved)
+
+        to_prior = measure(self.problem.log_prior(Components.of(nodes)))
+        to_data = measure(self.averages.log_likelihoods)
+        return [
+            Measure("prior_sensitivity", "Sensitivity to the prior", to_prior, approximate=True),
+            Measure("likelihood_sensitivity", "Sensitivity to the data", to_data, approximate=True),
+        ]
 
     def confidence(self, target: float) -> Chance:
         raise InputError("target: a mixture has several rates. Use fit['rate[1]'].cdf(x).")
@@ -159,7 +140,7 @@ class MixtureSolution(Solution):
             "size_exponent": self.problem.exponent,
             "estimated_size_exponent": law.exponent if law else None,
             "log_bayes_factor": self._log_factor_against_one,
-            "max_log_likelihood": float(self._maximum[1][0]),
+            "max_log_likelihood": float(self.problem.rows.maxima(self.problem.components)[1][0]),
             "log_evidence": self.posterior.log_evidence,
         }
 
@@ -167,8 +148,8 @@ class MixtureSolution(Solution):
         columns = self.problem.data.columns()
         columns["defects"] = list(map(int, columns["defects"]))
         columns |= {f"group[{k}]": x.tolist() for k, x in enumerate(self.memberships.T, 1)}
-        best = self._maximum[0]
-        pairs = np.exp(np.c_[best.log_shares[0], best.log_rates[0]]).tolist()
+        best = self.problem.rows.maxima(self.problem.components)[0].at(0)
+        pairs = np.exp(best).T.tolist()
         counts = {size: self.predictive(size) for size in questions.missions}
         summaries, probabilities = count_tables(counts, questions.level, "size", "defects")
         tables = {
@@ -248,10 +229,7 @@ class MixtureSolution(Solution):
         return [Notice("not_proportional", message)]
 
     def warnings(self, questions: Questions) -> list[Notice]:
-        found = [
-            *inaccuracy_warnings(self.method().get("relative_error", 0)),
-            *self._size_warnings(),
-        ]
+        found = [*self.posterior.warnings(), *self._size_warnings()]
         if self.problem.data.failures.sum() == 0:
             message = (
                 "With no defect, the data only bound the rates; the rest comes from the prior."
@@ -281,26 +259,6 @@ class MixtureSolution(Solution):
             notes.append(Notice("groups_are_descriptive", message))
         return notes
 
-    def tails_of_draws(
-        self, posterior: "xr.Dataset", rng: np.random.Generator
-    ) -> Mapping[str, Tails]:
-        drawn, shape = (
-            groups_of_draws(posterior),
-            (posterior.sizes["chain"], posterior.sizes["draw"]),
-        )
-        if isinstance(self.posterior, OneGroupPosterior):
-            return {"rate[1]": self.posterior.posterior.tails(drawn.log_rates.reshape(shape))}
-        logs = {"weight[1]": drawn.log_shares @ [1, -1]}
-        logs |= {f"rate[{k}]": u for k, u in enumerate(drawn.log_rates.T, 1)}
-        return {
-            name: quantity.tails_of_draws(u.reshape(shape))
-            for name, u in logs.items()
-            if isinstance(quantity := self._parameters[name], Marginal)
-        }
-
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
         highest = np.exp(groups_of_draws(posterior).log_rates[:, -1])
         return self.parameter, highest, self._parameters[self.parameter]
-
-    def obstacle_to_sampling(self) -> str | None:
-        return None

@@ -8,10 +8,11 @@ import numpy as np
 from bayesrel._numerics.compound import CompoundLikelihood
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
+from bayesrel._posterior.maximum import supremum
 
 
 @dataclass(frozen=True)
-class Maximum:
+class PopulationMaximum:
     #: The a and b of the gamma or beta population. None if the maximum is at an edge.
     population: tuple[float, float] | None
     log_likelihood: float
@@ -23,32 +24,26 @@ class Maximum:
         return self.population is None and self.log_likelihood == self.pooled_log_likelihood
 
 
-def maximum(likelihood: CompoundLikelihood) -> Maximum:
-    from scipy.optimize import minimize
-
+def maximum(likelihood: CompoundLikelihood) -> PopulationMaximum:
     scale, x, n, ties = likelihood.scale, likelihood.failures, likelihood.sizes, likelihood.ties
     level = float(scale.to_unconstrained((ties @ x) / (ties @ n)))
     pooled = float(ties @ scale.log_likelihood(x, n, level))
     if math.isinf(level):
-        return Maximum(None, pooled, pooled)
+        return PopulationMaximum(None, pooled, pooled)
 
     def logs(shape: Floats, mean: Floats) -> tuple[Floats, Floats]:
         if scale is RATE:
             return shape + 0 * mean, shape - mean
         return shape + np.logaddexp(0, mean), shape + np.logaddexp(0, -mean)
 
-    def depth(point: Floats) -> float:
-        return -float(likelihood(*logs(*point))) if -25 < point[0] < 35 else math.inf
+    def log_likelihood(shape: Floats, mean: Floats) -> Floats:
+        return np.where((shape > -25) & (shape < 35), likelihood(*logs(shape, mean)), -math.inf)
 
     # Units of equal weight and rows of equal weight suggest different means; try both.
     unweighted = float(scale.to_unconstrained(ties @ (x / n) / ties.sum()))
-    shapes, means = np.meshgrid(np.arange(-6.0, 30), [level, unweighted])
-    best = np.argmax(likelihood(*logs(shapes, means)))
-    start = floats([shapes.flat[best], means.flat[best]])
-    simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.05]])
-    options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-6, "maxiter": 400}
-    found = minimize(depth, start, method="Nelder-Mead", options=options)
-    if -found.fun < pooled + 1e-7 + 1e-13 * (ties @ x):
-        return Maximum(None, pooled, pooled)
-    a, b = np.exp(logs(*found.x)).tolist()
-    return Maximum((a, b) if found.x[0] > -15 else None, -float(found.fun), pooled)
+    starts = np.arange(-6.0, 30), floats([[level], [unweighted]])
+    height, point = supremum(log_likelihood, starts)
+    if height < pooled + 1e-7 + 1e-13 * (ties @ x):
+        return PopulationMaximum(None, pooled, pooled)
+    a, b = np.exp(logs(*floats(point))).tolist()
+    return PopulationMaximum((a, b) if point[0] > -15 else None, height, pooled)

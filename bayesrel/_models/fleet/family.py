@@ -30,6 +30,7 @@ from bayesrel._numerics.compound import (
 )
 from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.scales import PROBABILITY, RATE, Scale
+from bayesrel._parallel.blocks import in_blocks
 from bayesrel._posterior.parameter import Priors, Variables
 from bayesrel._posterior.posterior import Posterior
 from bayesrel._posterior.target import Function, Values
@@ -218,14 +219,17 @@ class FleetFamily(ParametricFamily[Units, FleetSolution]):
         groups = super().derived_groups(data, posterior, rng, pointwise)
         scale, posterior = data.scale, groups["posterior"]
         like = posterior[HYPERPARAMETERS[scale][0].name]
-        log_a, log_b = to_population(scale, self.draws_of(data, posterior))
-        new = scale.value(draw_members(scale, log_a, log_b, rng))
+        draws, survived = self.draws_of(data, posterior), scale.survived(data.failures, data.sizes)
+        new = scale.value(draw_members(scale, *to_population(scale, draws), rng))
         restored = {f"new_{scale.name}": like.copy(data=new)}
+
+        def units(p: Values, own: np.random.Generator) -> Floats:
+            a, b = map(positive, to_population(scale, p))
+            return draw_values(scale, a + data.failures, b + survived, own)
+
         if pointwise:
-            a, b = (positive(logs)[..., None] for logs in (log_a, log_b))
-            survived = scale.survived(data.failures, data.sizes)
-            own = draw_values(scale, a + data.failures, b + survived, rng)
-            restored[scale.name] = data.array(own, posterior)
+            values = np.asarray(in_blocks(units, draws, len(data), rng))
+            restored[scale.name] = data.array(values.reshape(*like.shape, -1), posterior)
         log_prior = groups["log_prior"].rename(prior="population")
         return {**groups, "posterior": posterior.assign(restored), "log_prior": log_prior}
 

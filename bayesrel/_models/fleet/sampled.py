@@ -39,10 +39,11 @@ def _count_terms(log_a: Any, failures: Any) -> Any:
 
 
 def _gamma_poisson_terms(failures: Any, exposure: Any, log_a: Any, log_b: Any) -> Any:
-    log_odds = pt.log(exposure) - log_b
-    return failures * log_odds - (pt.exp(pt.maximum(log_a, -650)) + failures) * pt.softplus(
-        log_odds
-    )
+    # This is softplus(log(exposure / b)), with one exponential for all the rows.
+    held = pt.maximum(log_b, -300)
+    log_total = pt.log1p(exposure * pt.exp(-held)) + (held - log_b)
+    a = pt.exp(pt.maximum(log_a, -650))
+    return failures * (pt.log(exposure) - log_b) - (a + failures) * log_total
 
 
 def _beta_binomial_terms(failures: Any, demands: Any, log_a: Any, log_b: Any) -> Any:

@@ -129,7 +129,7 @@ class FleetSolution(ParametricSolution):
         return dict(zip(self.data.names, self.likelihood.row_of_unit.tolist(), strict=True))
 
     @cached_property
-    def maximum(self) -> empirical.Maximum:
+    def maximum(self) -> empirical.PopulationMaximum:
         return empirical.maximum(self.likelihood)
 
     @cached_property
@@ -245,9 +245,8 @@ class FleetSolution(ParametricSolution):
                 Line(f"Its reliability over {span(self.scale, mission)}", surviving, failing)
             )
         for x in questions.targets:
-            lines.append(
-                Line(f"Confidence that its {name} <= {questions.bound(x)}", *self.confidence(x))
-            )
+            label = f"Confidence that its {name} <= {questions.bound(x)}"
+            lines.append(self.confidence_line(label, x))
         return lines + [Line(f"Population's {key}", self[key]) for key in self._names]
 
     def facts(self) -> list[tuple[str, str]]:

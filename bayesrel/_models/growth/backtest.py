@@ -40,7 +40,7 @@ class Cut:
 
 
 def cuts(log: FailureLog) -> list[Cut]:
-    """In order of time. Counts are cut where a period ends."""
+    """Cut the log at a few times, in order. Counts are cut where a period ends."""
     found: dict[float, Cut] = {}
     for span in _SPANS:
         start, stop = (_nearest_edge(log, share * log.end) for share in span)
@@ -69,7 +69,7 @@ class Backtest:
 
     @cached_property
     def probabilities(self) -> list[float]:
-        """The probability that each forecast gave to a count close to the real one."""
+        """Give the probability that each forecast gave to a count close to the real one."""
         found = []
         for cut, count in zip(self.cuts, self.counts, strict=True):
             slack = math.floor(_CLOSE * cut.failures)
@@ -83,7 +83,7 @@ class Backtest:
 
     @cached_property
     def tails(self) -> list[float]:
-        """The probability that each gave to a count so far out, on that side."""
+        """Give the probability that each gave to a count so far out, on that side."""
         pairs = zip(self.cuts, self.counts, strict=True)
         return [min(x.cdf(cut.failures), x.sf(cut.failures - 1)) for cut, x in pairs]
 

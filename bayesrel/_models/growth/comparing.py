@@ -5,7 +5,8 @@ from typing import Any
 
 from bayesrel._fit.batch import fit_families
 from bayesrel._fit.fits import Fits
-from bayesrel._models.growth.family import MODELS, GrowthFamily
+from bayesrel._models.growth.family import GrowthFamily
+from bayesrel._models.growth.settings import MODELS
 from bayesrel._tables import TableSource
 from bayesrel.priors import Prior
 

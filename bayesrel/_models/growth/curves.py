@@ -1,8 +1,8 @@
 """The five curves, each the mean value function of a non-homogeneous Poisson process (NHPP).
 
 Time is in units of the end of observation. Each curve expects ``factor * G(t)`` failures by time
-t, and G has at most two parameters, `first` and `second`. The logs of these three are the curve's
-*state*. All arrays broadcast against each other.
+t, and G has at most two parameters, `first` and `second`, which are its *forms*. The logs of these
+three are the curve's *state*. All arrays broadcast against each other.
 """
 
 import math
@@ -37,7 +37,7 @@ def _log_log1p_exp(z: Floats) -> Floats:
 
 
 def _log_share_found(log_effort: Floats) -> Floats:
-    """log(1 - exp(-effort))."""
+    """Give log(1 - exp(-effort))."""
     share = -np.expm1(-np.exp(np.clip(log_effort, _TINY, 10)))
     return np.where(log_effort < _TINY, log_effort, np.log(share))
 
@@ -47,14 +47,14 @@ def _log(values: ArrayLike) -> Floats:
     return floats(np.log(floats(values)))
 
 
-def _stretched(start: ArrayLike, length: ArrayLike, log_scale: Floats) -> tuple[Floats, Floats]:
-    """On the clock log(1 + t / scale): where a period starts, and the log of its length."""
+def _log_time(start: ArrayLike, length: ArrayLike, log_scale: Floats) -> tuple[Floats, Floats]:
+    """Give a period's start and log length in the transformed time log(1 + t / scale)."""
     origin = np.logaddexp(log_scale, _log(start))
     return np.logaddexp(0, _log(start) - log_scale), _log_log1p_exp(_log(length) - origin)
 
 
 def _summed_clock(times: Floats, log_scale: Floats) -> Floats:
-    """The sum of log(1 + t / scale) over the times, for each scale."""
+    """Give the sum of log(1 + t / scale) over the times, for each scale."""
     logs, flat = _log(times), np.ravel(log_scale)
     parts = (
         np.logaddexp(0, logs - flat[at, None]).sum(axis=1) for at in chunks(len(flat), len(logs))
@@ -91,42 +91,42 @@ class Curve(ABC):
     def log_increase(
         self, start: ArrayLike, length: ArrayLike, first: Floats, second: Floats
     ) -> Floats:
-        """log(G(start + length) - G(start)), without forming the difference."""
+        """Give log(G(start + length) - G(start)), without forming the difference."""
 
     @abstractmethod
     def log_slope(self, time: ArrayLike, first: Floats, second: Floats) -> Floats:
-        """The log of G's derivative, which the factor turns into the intensity."""
+        """Give the log of G's derivative, which the factor turns into the intensity."""
 
     @abstractmethod
     def summed_log_slopes(self, times: Floats, first: Floats, second: Floats) -> Floats:
-        """The sum of `log_slope` over all the times, with the shape of the parameters."""
+        """Give the sum of `log_slope` over all the times, with the shape of the parameters."""
 
     @abstractmethod
     def time_of(self, share: Floats, first: Floats, second: Floats) -> Floats:
-        """The time at which this share of G(1) is reached."""
+        """Give the time at which this share of G(1) is reached."""
 
     @abstractmethod
     def log_wait(self, excess: Floats, first: Floats, second: Floats) -> Floats:
-        """The log of the time after 1 in which the log slope falls by `excess`, above 0."""
+        """Give the log of the time after 1 in which the log slope falls by `excess`, above 0."""
 
     @abstractmethod
     def log_parameters(
         self, factor: Floats, first: Floats, second: Floats, log_end: float
     ) -> list[Floats]:
-        """The logs of the curve's own `parameters` at a state, in the data's unit of time."""
+        """Give the logs of the curve's own `parameters` at a state, in the data's unit of time."""
 
     def forms_from(self, logs: Mapping[str, Floats], log_end: float) -> list[Floats]:
-        """`first` and `second`, from the logs of the parameters."""
+        """Give `first` and `second`, from the logs of the parameters."""
         zero = 0 * logs[self.parameters[-1]]
         own = [logs[str(form.name)] - form.power * log_end for form in self.forms]
         return [*own, zero, zero][:2]
 
     def log_rest(self, first: Floats, second: Floats) -> Floats:
-        """log(G(infinity) - G(1))."""
+        """Give log(G(infinity) - G(1))."""
         return np.full(np.shape(first), math.inf)
 
     def log_total(self, first: Floats, second: Floats) -> Floats:
-        """log(G(1))."""
+        """Give log(G(1))."""
         return self.log_increase(0, 1, first, second)
 
 
@@ -144,7 +144,7 @@ class Pareto(Curve):
     def log_increase(
         self, start: ArrayLike, length: ArrayLike, first: Floats, second: Floats
     ) -> Floats:
-        passed, log_length = _stretched(start, length, first)
+        passed, log_length = _log_time(start, length, first)
         return _log_share_found(second + log_length) - np.exp(second) * passed
 
     def log_slope(self, time: ArrayLike, first: Floats, second: Floats) -> Floats:
@@ -218,7 +218,7 @@ class MusaOkumoto(Curve):
     def log_increase(
         self, start: ArrayLike, length: ArrayLike, first: Floats, second: Floats
     ) -> Floats:
-        return _stretched(start, length, -first)[1]
+        return _log_time(start, length, -first)[1]
 
     def log_slope(self, time: ArrayLike, first: Floats, second: Floats) -> Floats:
         return floats(-np.logaddexp(-first, _log(time)))

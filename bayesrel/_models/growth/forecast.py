@@ -20,7 +20,9 @@ from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import Blend, PointMass
+from bayesrel._numerics.points import LEAST_TAIL
 from bayesrel._numerics.scales import RATE
+from bayesrel._numerics.weighted import RandomPoints
 from bayesrel._posterior.predictive import FailureCount, each, has_interval
 from bayesrel._posterior.quantity import Certain, Quantity, RateOrProbability, Reliability, Source
 from bayesrel._questions.options import Questions, checked_number
@@ -32,7 +34,7 @@ _REACH = 400.0
 
 
 class Part(Protocol):
-    """What a forecast needs of each model's posterior."""
+    """A forecast needs these of each model's posterior."""
 
     source: Source
 
@@ -117,13 +119,13 @@ class Forecast(Solution):
         return FurtherTesting(self, target) if target else Certain(math.inf, self.source)
 
     def shared_out(self, count: int) -> list[tuple[Part, int]]:
-        """Each part that has any, with its share of about so many equally likely states."""
+        """Share about so many draws among the parts by weight, leaving out those that get none."""
         shares = np.round(count * np.exp(self.log_weights)).astype(int).tolist()
         return [pair for pair in zip(self.parts, shares, strict=True) if pair[1]]
 
     @abstractmethod
     def earlier_forecasts(self) -> Sequence[Distribution]:
-        """From each cut, the posterior of the failures expected up to its later time."""
+        """Give the posterior, at each cut, of the failures expected up to its later time."""
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -157,6 +159,17 @@ class Forecast(Solution):
     def confidence(self, target: float) -> Chance:
         target = checked_number("target", target)
         return Chance(self.intensity.cdf(target), self.intensity.sf(target))
+
+    def tail_bound(self, target: float) -> float | None:
+        chance, u = self.confidence(target), float(RATE.to_unconstrained(target))
+        above = chance.probability > 0.5
+        tails = [
+            own.greatest_tail(u, above) if isinstance(own, RandomPoints) else own.tails(u)[above]
+            for own in (part.intensity for part in self.parts)
+        ]
+        greatest = max(float(np.exp(self.log_weights) @ np.array(tails)), LEAST_TAIL)
+        # A part with little weight may be known badly without harm.
+        return greatest if greatest > 1.2 * chance[above] else None
 
     def reliability(self, mission: float) -> Chance:
         log_none = self._coming(checked_number("mission", mission)).log_reliability(1)
@@ -200,10 +213,8 @@ class Forecast(Solution):
             shown = count if has_interval(count, questions.level) else count.mean()
             lines.append(Line(f"Failures in the next {number(t)}", shown, headline=False))
         for x in questions.targets:
-            wait = self._waits(x)
-            lines.append(
-                Line(f"Confidence that intensity <= {questions.bound(x)}", *self.confidence(x))
-            )
+            wait, label = self._waits(x), f"Confidence that intensity <= {questions.bound(x)}"
+            lines.append(self.confidence_line(label, x))
             label = f"Median further testing to reach {number(x)}"
             lines.append(Line(label, wait, attained=True, by_median=True))
             if required := questions.confidence:
@@ -219,7 +230,7 @@ class Forecast(Solution):
 
 
 def with_median(line: Line) -> list[Line]:
-    """The line and, where its mean says little, the median too."""
+    """Give the line and, where its mean says little, the median too."""
     quantity = line.figure
     assert isinstance(quantity, Quantity)
     if quantity.mean() <= 2 * quantity.median():

@@ -16,7 +16,7 @@ from bayesrel._numerics.logs import Floats, floats, log_poisson
 
 
 def fitted_times(curve: Curve, log: FailureLog) -> Floats:
-    """The failure times, with any at 0 moved to half the shortest interval if the curve needs."""
+    """Give the failure times. A singular curve moves any at 0 to half the shortest interval."""
     if not curve.is_singular or log.times[0] > 0:
         return log.times
     return np.maximum(log.times, log.lengths[log.lengths > 0].min() / 2)
@@ -46,7 +46,7 @@ class Likelihood:
         return self.curve.log_increase(0, self.seen, first, second)
 
     def of_timing(self, first: Floats, second: Floats) -> Floats:
-        """The log likelihood of when the failures came, given how many there were."""
+        """Give the log likelihood of when the failures came, given how many there were."""
         seen = self.log_seen(first, second)
         if self.log.counts is None:
             slopes = self.curve.summed_log_slopes(self._times, first, second)
@@ -58,7 +58,7 @@ class Likelihood:
         return total
 
     def of_total(self, log_expected: Floats) -> Floats:
-        """The Poisson log likelihood of how many failures there were."""
+        """Give the Poisson log likelihood of how many failures there were."""
         return log_poisson(self.total, log_expected)
 
     def __call__(self, factor: Floats, first: Floats, second: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Likelihood:
 def by_row(
     curve: Curve, log: FailureLog, rows: slice, factor: Floats, first: Floats, second: Floats
 ) -> tuple[Floats, Floats]:
-    """The log of the failures expected, and the log likelihood, each shaped (states, rows)."""
+    """Give the log of the failures expected, and the log likelihood, each shaped (states, rows)."""
     factor, forms = factor[:, None], (first[:, None], second[:, None])
     if log.counts is not None:
         starts, lengths, counts = (column[rows] for column in log.periods)

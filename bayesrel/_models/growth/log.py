@@ -129,7 +129,7 @@ class FailureLog(Data):
         return self.end > float(self.times[-1])
 
     def ended(self, end: float | None) -> tuple["FailureLog", list[Notice]]:
-        """The log as it is fitted, and what was assumed on the way."""
+        """Give the log as it is fitted, and what was assumed on the way."""
         log, last, notes = self, self.suspended_at or float(self.times[-1]), []
         row = "row" if self.suspended_at else "failure" if self.counts is None else "period"
         if self.given_end is None and end is not None and end < last * (1 - _ROUNDING):
@@ -171,7 +171,7 @@ class FailureLog(Data):
 
     @cached_property
     def periods(self) -> tuple[Floats, Floats, Floats]:
-        """Starts, lengths and counts, with any failure-free time at the end as one more."""
+        """Give the starts, lengths and counts, with any failure-free end as one more period."""
         rows = self.starts, self.lengths, self.failures
         if not self.has_quiet_end:
             return rows
@@ -192,7 +192,7 @@ class FailureLog(Data):
         return {"time": self.times.tolist(), **counts}
 
     def warnings(self) -> list[Notice]:
-        """Of a cumulative column under the name of one that is not."""
+        """Warn of a cumulative column under the name of one that is not."""
         slack = _ROUNDING * self.end
         suspects = {}
         if self.is_relative and _is_ascending(self.lengths, slack):
@@ -242,7 +242,7 @@ class FailureLog(Data):
 
     @property
     def observed(self) -> tuple[str, str, Floats]:
-        """The name, dimension and values of what a PyMC model observes."""
+        """Give the name, dimension and values of what a PyMC model observes."""
         if self.counts is None:
             return "time", "failure", self.times
         return "failures", "period", self.periods[2]
@@ -272,7 +272,7 @@ class FailureLog(Data):
 
 
 def counts_of_events(table: Table) -> Floats:
-    """The number of failures at each row's time."""
+    """Give the number of failures at each row's time."""
     failed, counts = table.failed(), np.ones(len(table))
     if table.has("count"):
         # A row that is no failure may leave its count empty.
@@ -285,7 +285,7 @@ def counts_of_events(table: Table) -> Floats:
 
 
 def _by_period(table: Table) -> Table:
-    """With each period's own count in place of a running total."""
+    """Replace a running total of failures by each period's own count."""
     if not (
         table.has("failures")
         and RUNNING_TOTAL.fullmatch(spoken(header := table.header("failures")))
@@ -319,6 +319,6 @@ def _refuse_other_readings(table: Table, times: Floats) -> None:
 
 
 def _is_ascending(values: Floats, slack: float) -> bool:
-    """Whether they rise often enough, and never fall, for chance to be an unlikely cause."""
+    """Tell whether the values never fall, and rise too often for chance to be the cause."""
     steps = np.diff(values)
     return bool((steps >= -slack).all() and (steps > slack).sum() >= _SUSPICIOUS - 1)

@@ -21,7 +21,7 @@ _LAST_PERIODS, _LAST_FAILURES = (1, 2, 4), (3, 5, 10)
 
 
 def _distance(counts: Floats, means: Floats) -> Floats:
-    """How far the cumulative failures ever stray from the curve, as a share of all."""
+    """Measure how far the cumulative failures ever stray from the curve, as a share of all."""
     seen, expected = np.cumsum(counts, axis=-1), np.cumsum(means, axis=-1)
     return floats(np.abs(seen / np.maximum(seen[..., -1:], 1) - expected / expected[:, -1:]).max(1))
 
@@ -31,7 +31,7 @@ def _scatter(counts: Floats, means: Floats) -> Floats:
 
 
 def _relapse(curve: Curve, log: FailureLog, drawn: State) -> float:
-    """The chance of as many failures lately, in the worst of a few spans, times their number."""
+    """Give the chance of as many failures in the worst of some spans, times their number."""
     spans: list[tuple[float, float]]
     if log.counts is None:
         spans = [(log.times[-k], k - 1) for k in _LAST_FAILURES if 2 * k <= len(log)]
@@ -48,7 +48,7 @@ def _relapse(curve: Curve, log: FailureLog, drawn: State) -> float:
 
 
 def tail_probabilities(log: FailureLog, projection: Projection) -> dict[str, float]:
-    """For each symptom, the share of replicates in which it is at least as strong."""
+    """Give the share of replicates in which each symptom is at least as strong."""
     rng, count = np.random.default_rng(0), max(min(_REPLICATES, _CELLS // len(log)), _FEWEST)
     curve, drawn, worse = projection.curve, projection.drawn(count, rng), np.zeros(2)
     for at in chunks(count, len(log)):

@@ -24,7 +24,7 @@ _STRIDE, _ROWS_PER_FIT = 1.2, 40
 
 
 def lead_in(log: FailureLog) -> int:
-    """The first rows, with a fifth of the failures: their predictions would be the prior's."""
+    """Count the first rows, with a fifth of the failures, which only the prior would predict."""
     enough = (np.cumsum(log.failures) >= max(log.total / 5, 3)) & (log.times > 0)
     rows = int(enough.argmax()) + 1 if enough.any() else len(log)
     return max(min(rows, len(log) - 1), int((log.times > 0).argmax()) + 1)
@@ -37,7 +37,7 @@ def _after(posterior: CurvePosterior, rows: int) -> CurvePosterior:
 
 
 def log_score(posterior: CurvePosterior) -> float:
-    """The sum of the log predictive densities, which telescopes to a ratio of two evidences."""
+    """Sum the log predictive densities, which telescopes to a ratio of two evidences."""
     return (
         posterior.log_evidence - _after(posterior, lead_in(posterior.likelihood.log)).log_evidence
     )
@@ -57,7 +57,7 @@ class EarlierFit:
         return log_score(self._posterior)
 
     def coming(self) -> Distribution:
-        """The posterior of the failures expected up to the cut's later time. It has no moments."""
+        """Give the posterior of the failures expected after the cut. It has no moments."""
         points, curve = self._posterior.rough_points(), self._posterior.curve
         logs = points.apply(
             lambda at: at["factor"] + curve.log_increase(1, self._span, *state_of(at)[1:])
@@ -68,7 +68,7 @@ class EarlierFit:
 
 @np.errstate(all="ignore")
 def predictive_probabilities(posterior: CurvePosterior) -> Floats:
-    """For rows after the lead-in, the predicted probability of a wait, or a count, below the real.
+    """Give each later row's predicted probability of a wait, or a count, below the real one.
 
     They are uniform if the predictions were right. Ties in counts are broken at random.
     """

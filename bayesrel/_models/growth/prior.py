@@ -19,12 +19,16 @@ from bayesrel.priors import Prior, fixed, gamma
 
 #: The failures expected by the end. All curves share its prior, so that they can be compared.
 EXPECTED = "expected_failures"
+#: The three variables' names in the sampler, whatever the curve.
+SLOTS = ("level", "first", "second")
 #: Nearly free of scale, and proper.
 _LEVEL = gamma(0.5, 1e-12)
 _UNUSED = ParameterPrior(Parameter("unused", LOG, fixed(1)))
 
 
 class CurvePrior:
+    """The *subject* of a prior is what it is about, such as ``scale`` or ``scale / end``."""
+
     def __init__(
         self,
         curve: Curve,
@@ -35,7 +39,7 @@ class CurvePrior:
         """`defaults` replace the usual default priors, by subject."""
 
         def default(subject: str, usual: Prior) -> ParameterPrior:
-            # A default on a parameter in units of the end has no name, and is on the curve's bend.
+            # The variable of a default in units of the end is called `bend` in saved fits.
             name, prior = (
                 subject if subject.isidentifier() else "bend",
                 (defaults or {}).get(subject, usual),
@@ -93,7 +97,7 @@ class CurvePrior:
         return factor, first, second
 
     def variables_of(self, factor: Floats, first: Floats, second: Floats) -> list[Floats]:
-        """The three variables at a state, which is the inverse of `state`."""
+        """Give the three variables at a state, which is the inverse of `state`."""
         curve = self.curve
         values = curve.log_parameters(factor, first, second, self.log_end)
         logs = dict(zip(curve.parameters, values, strict=True))
@@ -104,6 +108,6 @@ class CurvePrior:
         ]
 
     def log_density_of_values(self, factor: Floats, first: Floats, second: Floats) -> Floats:
-        """The log density of the variables' subjects themselves, as power scaling needs it."""
+        """Give the log density of the variables' subjects themselves, as power scaling needs it."""
         pairs = zip(self.variables, self.variables_of(factor, first, second), strict=True)
         return floats(sum(x.log_density_of_value(u) for x, u in pairs))

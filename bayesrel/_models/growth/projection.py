@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel._models.growth.curves import Curve, State, state_of
 from bayesrel._models.growth.log import FailureLog
+from bayesrel._models.growth.prior import EXPECTED
 from bayesrel._models.growth.quadrature import CurvePosterior, tails_among
 from bayesrel._numerics import sensitivity
 from bayesrel._numerics.distribution import Distribution
@@ -38,12 +39,12 @@ class Projection:
         self.exact = posterior if isinstance(posterior, CurvePosterior) else None
 
     def drawn(self, count: int, rng: np.random.Generator) -> State:
-        """So many equally likely states, in arrays of the shape (count,)."""
+        """Draw states from the posterior, in arrays of the shape (count,)."""
         draw = self.exact.drawn if self.exact else self.posterior.points.resampled
         return state_of(draw(count, rng))
 
     def _distribution(self, derived: Callable[[Floats, Floats, Floats], Floats]) -> Distribution:
-        """The posterior of a quantity that is in proportion to the factor, given its log."""
+        """Give the posterior of a quantity that is in proportion to the factor, given its log."""
         of_function = self.exact.proportional if self.exact else self.posterior.distribution
         return of_function(_of_state(derived))
 
@@ -56,7 +57,7 @@ class Projection:
 
     @cached_property
     def expected(self) -> Distribution:
-        """The posterior of the failures expected by the end."""
+        """Give the posterior of the failures expected by the end."""
         return self._distribution(lambda factor, *forms: factor + self.curve.log_total(*forms))
 
     @cached_property
@@ -70,28 +71,34 @@ class Projection:
         return RateOrProbability(self.faults_left, self.source)
 
     def coming(self, mission: float) -> Distribution:
-        """The posterior of the failures expected in a mission that starts now."""
+        """Give the posterior of the failures expected in a mission that starts now."""
         return self._distribution(
             lambda factor, *forms: factor + self.curve.log_increase(1, mission / self.end, *forms)
         )
 
-    @np.errstate(over="ignore")
-    def at_states(self, name: str, state: State) -> Floats | None:
-        """The values of a parameter, the intensity, the faults left, or a mission's reliability."""
+    def log_quantities(self, state: State) -> dict[str, Floats]:
+        """Give the logs of the curve's parameters, and of what the answer says of the present."""
         factor, first, second = state
-        if match := re.fullmatch(r"(un)?reliability\[(.+)\]", name):
-            length = checked_number("mission", match[2]) / self.end
-            expected = np.exp(factor + self.curve.log_increase(1, length, first, second))
-            return floats(-np.expm1(-expected) if match[1] else np.exp(-expected))
-        own = self.curve.log_parameters(factor, first, second, self._log_end)
-        logs = dict(zip(self.curve.parameters, own, strict=False))
+        own = self.curve.log_parameters(*state, self._log_end)
+        logs = dict(zip(self.curve.parameters, own, strict=True))
+        logs[EXPECTED] = factor + self.curve.log_total(first, second)
         logs["intensity"] = self.log_intensity(*state)
         if self.curve.is_bounded:
             logs["remaining"] = factor + self.curve.log_rest(first, second)
+        return logs
+
+    @np.errstate(over="ignore")
+    def at_states(self, name: str, state: State) -> Floats | None:
+        """Give the values of one of the `log_quantities`, or of a mission's reliability."""
+        if match := re.fullmatch(r"(un)?reliability\[(.+)\]", name):
+            length = checked_number("mission", match[2]) / self.end
+            expected = np.exp(state[0] + self.curve.log_increase(1, length, *state[1:]))
+            return floats(-np.expm1(-expected) if match[1] else np.exp(-expected))
+        logs = self.log_quantities(state)
         return np.exp(logs[name]) if name in logs else None
 
     def has_met(self, target: float, wait: float) -> Floats:
-        """The probability that the intensity reaches the target within a wait, and that not."""
+        """Give the probabilities that the intensity does and does not reach the target in time."""
 
         def least(points: Values) -> Floats:
             state, later = state_of(points), 1 + wait / self.end
@@ -101,7 +108,7 @@ class Projection:
         return tails(least, float(RATE.to_unconstrained(target)))
 
     def wait_moments(self, target: float) -> tuple[float, float]:
-        """The mean and standard deviation of the time until the intensity reaches the target."""
+        """Give the mean and sd of the time until the intensity reaches the target."""
 
         def log_wait(points: Values) -> Floats:
             excess = self.log_intensity(*state_of(points)) - RATE.to_unconstrained(target)
@@ -119,7 +126,7 @@ class Projection:
         return self.exact.positive_moments(log_wait, self.exact.orders(wait_to_halve))
 
     def _may_never_fall(self, target: float) -> bool:
-        """Whether the prior allows a curve that stays above the target, however unlikely it is."""
+        """Tell whether the prior allows a curve that stays above the target, however unlikely."""
         if self.exact is None or self.curve.name not in ("crow-amsaa", "constant"):
             return False
         level, first = self.exact.prior.level, self.exact.prior.first
@@ -142,20 +149,20 @@ class Projection:
             return Certain(given[name].resolved.parameters[0], self.source)
         if name in _PROPORTIONAL:
             return RateOrProbability(self._distribution(derived), self.source)
+        if name == "decay" and exact.prior.is_product:
+            return self._form(exact, "first", 0)
         for slot, form in zip(("first", "second"), self.curve.forms, strict=False):
             if name == form.name:
                 return self._form(exact, slot, 0 if name in given else form.power * self._log_end)
         orders = 2 if name in given else self._orders_of_reciprocal(exact, name)
         moments = partial(exact.positive_moments, _of_state(derived), orders)
-        table = Tabulated.of_points(
-            exact.points.log_weights, exact.points.apply(_of_state(derived))
-        )
+        table = exact.tabulated(_of_state(derived))
         return Marginal(
             RATE, self._refined(exact, table) if exact.prior.conjugate else table, moments
         )
 
     def _refined(self, exact: CurvePosterior, rough: Tabulated) -> Tabulated:
-        """The distribution of the decay or of Crow's scale, from the tails of a gamma level.
+        """Give the distribution of the decay or of Crow's scale, from the tails of a gamma level.
 
         It is at most x just if x times the factor, or the failures expected by x, are at least 1.
         """
@@ -189,7 +196,7 @@ class Projection:
         return float(self.exact.likelihood(*self.drawn(200, np.random.default_rng(0))).mean())
 
     def sensitivities(self) -> list[float | None]:
-        """The intensity's power-scaling sensitivity to the prior, and to the likelihood."""
+        """Give the intensity's power-scaling sensitivity to the prior, and to the likelihood."""
         assert self.exact is not None
         points, state = self.exact.coarse_points, state_of(self.exact.coarse_points)
         return [

@@ -1,4 +1,4 @@
-"""Logs from the generative model."""
+"""Logs simulated from a curve."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def pointwise(
     curve: Curve, log: FailureLog, state: State, rng: np.random.Generator
 ) -> tuple[Floats, np.ndarray]:
-    """The log likelihood and a replicate, each shaped (states, rows). Times keep their number."""
+    """Give the log likelihood and a replicate, each shaped (states, rows)."""
     means, logs = by_row(curve, log, slice(None), *state)
     if log.counts is not None:
         return logs, draw_counts(RATE, np.exp(means), np.ones(1), rng)
@@ -47,12 +47,21 @@ def period_lengths(end: object, exposure: ArrayLike | None) -> Floats:
     return lengths
 
 
+def checked_means(means: Floats, is_timed: bool) -> Floats:
+    if not means.sum() < (limit := MAX_ROWS if is_timed else MAX_FAILURES):
+        raise InputError(
+            f"simulate: more than the limit of {number(limit)} failures are expected. Lower the "
+            "parameters, or the time."
+        )
+    return means
+
+
 def table(
-    curve: Curve, given: Mapping[str, Prior], end: object, exposure: ArrayLike | None, seed: int
+    curve: Curve, given: Mapping[str, Prior], lengths: Floats, is_timed: bool, seed: int
 ) -> "pd.DataFrame":
+    """Simulate the failures in periods of these lengths or, if `is_timed`, their times."""
     import pandas as pd
 
-    lengths = period_lengths(end, exposure)
     total = float(lengths.sum())
     prior, rng = CurvePrior(curve, given, total), np.random.default_rng(seed)
     if prior.level.given is None:
@@ -68,17 +77,12 @@ def table(
         means = np.exp(
             factor + curve.log_increase(np.append(0, ends[:-1]), lengths / total, *forms)
         )
-    means, limit = np.where(lengths > 0, means, 0), MAX_ROWS if exposure is None else MAX_FAILURES
-    if not means.sum() < limit:
-        raise InputError(
-            f"simulate: more than the limit of {number(limit)} failures are expected. Lower the "
-            "parameters, or the time."
-        )
+    means = checked_means(np.where(lengths > 0, means, 0), is_timed)
     counts = rng.poisson(means)
-    if exposure is None:
+    if is_timed:
         ends = curve.time_of(np.sort(rng.random(counts[0])), *forms)
     frame = pd.DataFrame(
-        {"time": ends * total} if exposure is None else {"failures": counts, "exposure": lengths}
+        {"time": ends * total} if is_timed else {"failures": counts, "exposure": lengths}
     )
     frame["simulated_intensity"] = np.exp(factor + curve.log_slope(ends, *forms)) / total
     truth = RATE.value(curve.log_parameters(factor, forms[0], forms[1], prior.log_end)).tolist()

@@ -11,17 +11,16 @@ from scipy import special
 from bayesrel._errors import Notice
 from bayesrel._fit.solution import Line
 from bayesrel._models.growth import misfit, prequential
-from bayesrel._models.growth.curves import CURVES, Curve, State, state_of
+from bayesrel._models.growth.curves import CURVES, state_of
 from bayesrel._models.growth.forecast import Forecast, with_median
 from bayesrel._models.growth.likelihood import fitted_times
 from bayesrel._models.growth.log import FailureLog
-from bayesrel._models.growth.maximum import Maximum, maximum
+from bayesrel._models.growth.maximum import CurveMaximum, maximum
 from bayesrel._models.growth.prior import EXPECTED
 from bayesrel._models.growth.projection import Projection
 from bayesrel._numerics.averaged import AveragedConjugate
 from bayesrel._numerics.distribution import Distribution
-from bayesrel._numerics.logs import Floats, floats, normal_scores
-from bayesrel._numerics.scales import RATE
+from bayesrel._numerics.logs import Floats, normal_scores
 from bayesrel._numerics.tabulated import Tabulated
 from bayesrel._posterior.joint import Joint
 from bayesrel._posterior.marginal import Marginal
@@ -40,16 +39,6 @@ _REJECTED = 1.92
 _INFINITE = {"pareto": "musa-okumoto", "goel-okumoto": "constant"}
 
 
-def state_of_draws(curve: Curve, log: FailureLog, posterior: "xr.Dataset") -> State:
-    """The state at each draw of the curve's parameters, with the chains run together."""
-    logs = {
-        name: floats(posterior.get(f"log_{name}", RATE.to_unconstrained(posterior[name]))).ravel()
-        for name in (*curve.parameters, EXPECTED)
-    }
-    first, second = curve.forms_from(logs, math.log(log.end))
-    return logs[EXPECTED] - curve.log_total(first, second), first, second
-
-
 def _tails(exact: Distribution, u: Floats) -> Tails:
     """A mixture of gammas is smooth and costly, so it is worked out at some draws alone."""
     if not isinstance(exact, AveragedConjugate):
@@ -66,7 +55,7 @@ class CurveSolution(Forecast):
         self.own_variables = (*own, *(f"log_{name}" for name in own))
 
     @cached_property
-    def maximum(self) -> Maximum:
+    def maximum(self) -> CurveMaximum:
         return maximum(self.curve, self.log)
 
     @cached_property
@@ -203,18 +192,17 @@ class CurveSolution(Forecast):
         return notes
 
     def tails_of_stated(
-        self, logs: Mapping[str, Floats], coming: Mapping[float, Floats]
+        self, logs: Mapping[Any, Floats], missions: Sequence[float]
     ) -> dict[str, Tails]:
-        """For the check: where the draws of each headline quantity and parameter fall.
+        """For the check, give where the draws of each headline quantity and parameter fall.
 
-        `logs` holds them by name as PyMC states them, and `coming` the log of the failures expected
-        in each mission. All have the shape (chain, draw).
+        `logs` holds them as PyMC states them, by name or by mission, in the shape (chain, draw).
         """
         own = self.projection
         pairs = {
             "the failures expected": (own.expected, logs[EXPECTED]),
             "the intensity": (own.intensity, logs["intensity"]),
-            **{f"unreliability[{in_name(t)}]": (self._coming(t), u) for t, u in coming.items()},
+            **{f"unreliability[{in_name(t)}]": (self._coming(t), logs[t]) for t in missions},
         }
         if self.curve.is_bounded:
             pairs["the faults remaining"] = (own.faults_left, logs["remaining"])

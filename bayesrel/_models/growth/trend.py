@@ -12,6 +12,10 @@ from bayesrel._text import figure, number
 _SIGNIFICANCE = 0.05
 
 
+def p_text(p_value: float) -> str:
+    return f"p = {number(p_value, 2)}" if p_value > 1e-300 else "p < 1e-300"
+
+
 @dataclass(frozen=True)
 class Trend:
     #: Standard normal under a constant rate, and negative under growth.
@@ -36,8 +40,7 @@ class Trend:
 
     def describe(self) -> str:
         verdict = "growth" if self.p_value < _SIGNIFICANCE else "no growth shown"
-        p_value = f"= {number(self.p_value, 2)}" if self.p_value > 1e-300 else "< 1e-300"
-        return f"{verdict}: Laplace statistic {figure(self.statistic, 3)}, p {p_value}"
+        return f"{verdict}: Laplace statistic {figure(self.statistic, 3)}, {p_text(self.p_value)}"
 
     def warnings(self) -> list[Notice]:
         if self.p_value < _SIGNIFICANCE:

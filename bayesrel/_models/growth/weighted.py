@@ -29,7 +29,7 @@ _MINOR = 0.05
 
 
 def drift_share(by_drift: Sequence[float], by_curves: Sequence[float]) -> float:
-    """Bayesian stacking, from the probabilities that each gave to the counts of a backtest.
+    """Give drift's share by Bayesian stacking, from the probabilities of a backtest's counts.
 
     It is the posterior mean of w, whose likelihood is the product of ``w * drift + (1 - w) *
     curves``. The prior is Beta(2, 1): a log can show that a curve has held, never that it will.
@@ -63,12 +63,12 @@ class WeightedSolution(Forecast):
         super().__init__(log, parts, log_weights)
 
     def _of_curves(self, index: int) -> Distribution:
-        """Their forecast from one of the cuts, with the weights that they had then."""
+        """Give the curves' forecast from one of the cuts, with the weights that they had then."""
         scores = [x.earlier[index].log_score for x in self.solutions]
         return Blend(scores, [x.backtest.forecasts[index] for x in self.solutions])
 
     def _share_at(self, time: float) -> float:
-        """Drift's share, from the forecasts whose outcomes were known by then."""
+        """Give drift's share, from the forecasts whose outcomes were known by then."""
         if self.drift is None:
             return 0.0
         known = sum(cut.until <= time for cut in self._curves.cuts)

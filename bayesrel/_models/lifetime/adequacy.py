@@ -29,7 +29,7 @@ def warnings(solution: "LifeSolution") -> list[Notice]:
 
 @np.errstate(all="ignore")
 def _poor_fit(solution: "LifeSolution") -> list[Notice]:
-    """A deviance test of the failures in bins of the Cox-Snell residuals.
+    """Run a deviance test of the failures in bins of the Cox-Snell residuals.
 
     A failure that is only known to an interval is shared out by its conditional distribution.
     """
@@ -65,7 +65,7 @@ def _poor_fit(solution: "LifeSolution") -> list[Notice]:
 
 
 def _shapes_differ(solution: "LifeSolution") -> list[Notice]:
-    """A Wald test of the shapes that each set of conditions gives when it is fitted alone."""
+    """Run a Wald test of the shapes that the sets of conditions give when fitted alone."""
     data, own = solution.data, solution.family.distribution
     if not (own.shape and data.design.terms):
         return []

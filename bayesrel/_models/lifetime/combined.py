@@ -15,7 +15,7 @@ from bayesrel._errors import Notice
 from bayesrel._fit.parametric_solution import ParametricSolution
 from bayesrel._fit.solution import Listing
 from bayesrel._models.lifetime.data import Lives
-from bayesrel._models.lifetime.law import Law
+from bayesrel._models.lifetime.law import LifeLaw
 from bayesrel._models.lifetime.solution import LifeSolution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.posterior import Points, Posterior
@@ -26,7 +26,7 @@ from bayesrel._questions.requirement import Chance
 from bayesrel._text import figure, listed
 
 if TYPE_CHECKING:
-    from bayesrel._models.lifetime.rivals import CombinedFamily
+    from bayesrel._models.lifetime.alternatives import CombinedFamily
 
 _POINTS = 2**16
 #: Distributions with less weight than this have no bearing on warnings.
@@ -49,7 +49,7 @@ class Resampled(Posterior):
 
     @property
     def error(self) -> float:
-        """The greatest standard error of a probability."""
+        """Give the greatest standard error of a probability."""
         return 0.5 / math.sqrt(self._points.size)
 
     def positive_moments(self, log_quantity: Function) -> tuple[float, float]:
@@ -59,12 +59,12 @@ class Resampled(Posterior):
 
 
 @dataclass(frozen=True)
-class CombinedLaw(Law):
-    """For each mode, the law of each distribution. A point's ``choice i`` picks one for mode i."""
+class CombinedLaw(LifeLaw):
+    """It holds a law by mode and distribution. A point's ``choice i`` picks one for mode i."""
 
-    laws: Sequence[Sequence[Law]]
+    laws: Sequence[Sequence[LifeLaw]]
 
-    def _by_mode(self, p: Values, function: Callable[[Law, Values], Floats]) -> list[Floats]:
+    def _by_mode(self, p: Values, function: Callable[[LifeLaw, Values], Floats]) -> list[Floats]:
         def own(mode: int, index: int) -> Values:
             prefix = f"{mode} {index} "
             return {key.removeprefix(prefix): x for key, x in p.items() if key.startswith(prefix)}
@@ -85,7 +85,7 @@ class CombinedLaw(Law):
         return reduce(np.minimum, self._by_mode(p, lambda law, own: law.log_life(own, fraction)))
 
     def log_life(self, p: Values, fraction: float) -> Floats:
-        """By bisection, between the ages at which some mode has met its share, and all, of H."""
+        """Bisect between the ages at which some mode has met its share, and all, of the hazard."""
         hazard = -math.log1p(-fraction)
         low, high = (self._first_to_reach(p, x) for x in (hazard / len(self.laws), hazard))
         for _ in range(20 * (len(self.laws) > 1)):
@@ -120,12 +120,12 @@ class CombinedSolution(LifeSolution):
         super().__init__(family, data, Resampled(Points.of(columns, np.zeros(_POINTS))))
 
     def _weighted(self, function: Callable[[LifeSolution], float]) -> Floats:
-        """For each mode, the average over its distributions."""
+        """Average a figure over each mode's distributions."""
         values = floats([function(part) for part in self.parts]).reshape(self.weights.shape)
         return floats(np.where(self.weights > 0, values, 0) * self.weights).sum(axis=1)
 
     def reliability(self, mission: float) -> Chance:
-        """From the parts' own points, which reach further into the tails than the resampled do."""
+        """Use the parts' own points, which reach further into the tails than resampled ones."""
         failing = self._weighted(lambda part: part.reliability(mission).complement)
         surviving = self._weighted(lambda part: part.reliability(mission).probability)
         with np.errstate(divide="ignore"):

@@ -48,7 +48,7 @@ class Lives(CovariateData):
 
     @cached_property
     def failed(self) -> np.ndarray:
-        """Whether each row is a failure that counts. One of another mode is a suspension."""
+        """Mark the failures that count. One of another mode is a suspension."""
         ended = self.upper < math.inf
         return ended & self.has_mode(*self.counted_modes) if self.counted_modes else ended
 
@@ -70,7 +70,7 @@ class Lives(CovariateData):
 
     @cached_property
     def typical_age(self) -> float:
-        """The geometric mean of the ages, weighted by exposure. The data say most about it."""
+        """Give the geometric mean of the ages, weighted by exposure. The data say most about it."""
         ages, weights = last_ages(self.lower, self.upper), self.design.weights
         return math.exp(np.average(np.log(ages[weights > 0]), weights=weights[weights > 0]))
 
@@ -113,7 +113,7 @@ class Lives(CovariateData):
 
 
 def last_ages(lower: Floats, upper: Floats) -> Floats:
-    """The age at which each row was last seen."""
+    """Give the age at which each row was last seen."""
     return np.where(upper < math.inf, upper, lower)
 
 

@@ -39,15 +39,15 @@ class LifeDistribution(ABC):
 
     @abstractmethod
     def log_hazard(self, z: Floats) -> Floats:
-        """The log of the cumulative hazard's derivative with respect to z."""
+        """Give the log of the cumulative hazard's derivative with respect to z."""
 
     @abstractmethod
     def standard_age(self, log_cumulative_hazard: Floats) -> Floats:
-        """The z at which the cumulative hazard has this log."""
+        """Give the z at which the cumulative hazard has this log."""
 
     @abstractmethod
     def log_mean(self, k: Floats) -> Floats:
-        """The log of the mean life over the scale. It is infinite where there is no mean."""
+        """Give the log of the mean life over the scale. It is infinite where there is no mean."""
 
     @abstractmethod
     def stated_log_survival(self, pt: Any, z: Any) -> Any: ...
@@ -62,7 +62,7 @@ class LifeDistribution(ABC):
     def stated_log_mean(self, pt: Any, k: Any) -> Any: ...
 
     def quantile(self, fraction: Any) -> Floats:
-        """The z by which this fraction has failed. It is the axis of the distribution's paper."""
+        """Give the z by which this fraction has failed, which is the axis of probability paper."""
         return self.standard_age(np.log(-np.log1p(-floats(fraction))))
 
 

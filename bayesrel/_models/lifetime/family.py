@@ -16,7 +16,7 @@ from bayesrel._models.covariates.family import CovariateFamily
 from bayesrel._models.lifetime import likelihood, reading, settings
 from bayesrel._models.lifetime.data import COLUMNS, Lives, exposures
 from bayesrel._models.lifetime.distributions import DISTRIBUTIONS
-from bayesrel._models.lifetime.law import Anchor, Law, ParametricLaw
+from bayesrel._models.lifetime.law import Anchor, LifeLaw, ParametricLaw
 from bayesrel._models.lifetime.solution import LifeSolution
 from bayesrel._numerics.links import LOG
 from bayesrel._numerics.logs import Floats, floats
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayesrel._models.lifetime.sampled import StatedLaw
+    from bayesrel._sampling.coordinates import Products
 
 #: With more rows than this left to sum over, importance sampling is quicker than a grid.
 _COSTLY = 3_000
@@ -69,7 +70,7 @@ class SingleLifeFamily(CovariateFamily[Lives, LifeSolution]):
     def __init__(
         self, prior: Any = None, *, covariate: Any = None, at: Any = None, **own: Any
     ) -> None:
-        self.asks = settings.Settings.checked(**own)
+        self.asks = settings.LifeSettings.checked(**own)
         self.distribution = DISTRIBUTIONS[self.asks.distributions[0]]
         shapes = (DISTRIBUTIONS[name].shape for name in self.asks.distributions)
         self.parameters = tuple(dict.fromkeys(filter(None, shapes)))
@@ -174,7 +175,7 @@ class SingleLifeFamily(CovariateFamily[Lives, LifeSolution]):
     def parametric_law(self, data: Lives) -> ParametricLaw:
         return ParametricLaw(self.distribution, self.anchor(data), data.design)
 
-    def law(self, data: Lives) -> Law:
+    def law(self, data: Lives) -> LifeLaw:
         return self.parametric_law(data)
 
     def log_likelihood(self, p: Values, data: Lives) -> Floats:
@@ -185,7 +186,7 @@ class SingleLifeFamily(CovariateFamily[Lives, LifeSolution]):
         return self.summed(lambda p: likelihood.log_likelihood(law, p, rows), len(rows)), len(rows)
 
     def guess(self, data: Lives) -> Mapping[str, float]:
-        """As under a constant hazard."""
+        """Start the search where a constant hazard would put the scale's parameter."""
         anchor, log_rate = (
             self.anchor(data),
             math.log((data.failures + 0.5) / data.design.weights.sum()),
@@ -266,6 +267,13 @@ class SingleLifeFamily(CovariateFamily[Lives, LifeSolution]):
         from bayesrel._models.lifetime import sampled
 
         return sampled.merged(columns)
+
+    def products(self, data: Lives) -> "Products":
+        """The log likelihood is concave in k and in each effect times k."""
+        if not (shape := self.distribution.shape):
+            return {}
+        effects = (prior.parameter.variable for prior in self.effect_priors(data.design))
+        return {(effect, shape.variable): self.distribution.power for effect in effects}
 
     def structure(self, columns: Mapping[str, np.ndarray]) -> Hashable:
         return self.distribution.name, tuple(columns)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._models.lifetime.data import Lives
-from bayesrel._models.lifetime.law import Law, log_failing
+from bayesrel._models.lifetime.law import LifeLaw, log_failing
 from bayesrel._numerics.compound import chunks
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.posterior import Points, Posterior
@@ -27,7 +27,7 @@ _TERMS = 64
 class RunningUnits:
     """The units that may yet fail, as kinds with an age, covariates and a number."""
 
-    def __init__(self, law: Law, data: Lives, horizon: float, typical: Values) -> None:
+    def __init__(self, law: LifeLaw, data: Lives, horizon: float, typical: Values) -> None:
         rows = np.c_[data.lower, data.design.matrix][data.running]
         rows, index = np.unique(rows, axis=0, return_inverse=True)
         self._law, self._horizon, self._rows = law, horizon, rows
@@ -51,13 +51,13 @@ class RunningUnits:
         self._shifts = np.where(np.isfinite(shifts), shifts, 0)
 
     def log_hazards(self, p: Values) -> Floats:
-        """Of shape (points, kinds)."""
+        """Give the log hazard that each kind meets within the horizon, shaped (points, kinds)."""
         p = {name: x.reshape(-1, 1) for name, x in p.items()}
         ages, x = self._rows[:, 0], self._rows[:, 1:]
         return self._law.log_hazard_over(p, ages, self._horizon, x) + self._shifts
 
     def sums(self, points: Points) -> Floats:
-        """At each point: the count's mean, its variance, and minus the log chance of none."""
+        """Give the count's mean and variance, and minus the log chance of none, at each point."""
         parts = []
         for at in chunks(points.size, len(self.counts)):
             hazards = np.exp(
@@ -75,7 +75,7 @@ class FurtherFailures(FailureCount):
     spread over the expected count each give their distribution by Fourier inversion.
     """
 
-    def __init__(self, law: Law, data: Lives, posterior: Posterior, horizon: float) -> None:
+    def __init__(self, law: LifeLaw, data: Lives, posterior: Posterior, horizon: float) -> None:
         self.source, self._points = posterior.source, posterior.points
         self.units = RunningUnits(law, data, horizon, _middle(self._points))
         self._most = float(self.units.counts.sum())
@@ -88,7 +88,7 @@ class FurtherFailures(FailureCount):
 
     @cached_property
     def _series(self) -> tuple[Floats, Floats, Floats, np.ndarray]:
-        """For each stratum: its weight, its window's start and length, and the Fourier terms."""
+        """Give each stratum's weight, its window's start and length, and its Fourier terms."""
         order, levels = np.argsort(self.expected), special.ndtr(_SCORES)
         totals = floats(special.softmax(-(_SCORES**2) / 2))
         chosen = order[np.searchsorted(np.cumsum(self._points.weights[order])[:-1], levels)]
@@ -126,7 +126,7 @@ class FurtherFailures(FailureCount):
 
 
 def _middle(points: Points) -> Values:
-    """The point nearest to the posterior's mean."""
+    """Give the point nearest to the posterior's mean."""
     offsets = [x - points.weights @ x for x in points.values()]
     distances = sum(x**2 / (float(points.weights @ x**2) or 1) for x in offsets)
     return {name: x[[np.argmin(distances)]] for name, x in points.items()}

@@ -64,18 +64,18 @@ class Anchor:
 
 @np.errstate(all="ignore")
 def log_difference(larger: Floats, smaller: Floats) -> Floats:
-    """log(exp(larger) - exp(smaller))."""
+    """Give log(exp(larger) - exp(smaller))."""
     return floats(larger + log_abs_expm1(np.minimum(smaller - larger, 0)))
 
 
 @np.errstate(all="ignore")
 def log_failing(log_cumulative_hazard: Floats) -> Floats:
-    """The log of the probability of failure, 1 - exp(-H)."""
+    """Give the log of the probability of failure, 1 - exp(-H)."""
     u = log_cumulative_hazard
     return np.where(u < -40, u, np.log(-np.expm1(-np.exp(u))))
 
 
-class Law(ABC):
+class LifeLaw(ABC):
     """With `x`, the ages are rows with those covariates and the parameters have shape (n, 1).
 
     Without it, they are in the conditions of the answer.
@@ -92,7 +92,7 @@ class Law(ABC):
 
     @np.errstate(all="ignore")
     def log_hazard_over(self, p: Values, age: Any, span: Any, x: Floats | None = None) -> Floats:
-        """The log of the hazard that a unit of this age meets in a further span."""
+        """Give the log of the hazard that a unit of this age meets in a further span."""
         end = self.log_cumulative_hazard(p, np.log(age + span), x)
         if not np.any(age):
             return end
@@ -105,7 +105,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class ParametricLaw(Law):
+class ParametricLaw(LifeLaw):
     distribution: LifeDistribution
     anchor: Anchor
     design: Design
@@ -115,7 +115,7 @@ class ParametricLaw(Law):
         return own.power * p[own.shape.variable] if own.shape else floats(0)
 
     def _line(self, p: Values, x: Floats | None) -> tuple[Floats, Floats]:
-        """A log age in these conditions, and z there."""
+        """Give a log age in these conditions, and z there."""
         anchor, design = self.anchor, self.design
         u, at = p[anchor.parameter.variable], design.scaled(design.at)
         # The default prior is stated at the centre of the data, and any other at `at`.
@@ -146,6 +146,6 @@ class ParametricLaw(Law):
         return self.log_age(p, 0) + self.distribution.log_mean(np.exp(self.log_k(p)))
 
     def least_k_of_wear_out(self) -> float:
-        """The k above which the hazard is rising at the B10 life. For a Weibull it is 1."""
+        """Give the k above which the hazard is rising at the B10 life. For a Weibull it is 1."""
         near = self.distribution.log_hazard(self.distribution.quantile(0.1) + floats([-1e-5, 1e-5]))
         return float(2e-5 / (near[1] - near[0]))

@@ -19,7 +19,7 @@ _LEVELS = special.expit(np.linspace(-12, 12, 81))
 
 @np.errstate(all="ignore")
 def log_likelihood(law: ParametricLaw, p: Values, data: Lives) -> Floats:
-    """Of shape (points, rows): survival from entry to `lower`, times the chance of any failure."""
+    """Multiply survival from entry to `lower` by the chance of any failure: (points, rows)."""
     own, x = law.distribution, data.design.matrix
     z = law.standardised(p, np.log(data.lower), x) + np.zeros((1, len(data)))
     lower = own.log_cumulative_hazard(z)
@@ -46,7 +46,7 @@ def _distinct(data: Lives) -> Lives:
 
 
 def _gauss_rule(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Two ages and weights for each panel, which match four moments of the log ages in it."""
+    """Give two ages and weights for each panel, which match four moments of its log ages."""
     ages, counts = ages[ages > 0], counts[ages > 0]
     if len(ages) <= 2 * len(_LEVELS):
         return ages, counts
@@ -64,7 +64,7 @@ def _gauss_rule(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def condensed(data: Lives) -> tuple[Lives, bool]:
-    """Fewer rows with the same likelihood, and whether that is only to within a rule's error.
+    """Give fewer rows with the same likelihood, and whether that is only approximate.
 
     But for intervals, the log-likelihood is a sum of smooth functions of single log ages. An entry
     takes away what a suspension at that age would add, so it has a negative count.

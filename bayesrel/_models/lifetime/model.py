@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel._errors import InputError
 from bayesrel._fit.model import TableModel
-from bayesrel._models.lifetime.rivals import LifeFamily
+from bayesrel._models.lifetime.alternatives import LifeFamily
 from bayesrel._numerics.logs import floats
 from bayesrel._questions import options
 from bayesrel._tables import read_table
@@ -106,7 +106,7 @@ class Lifetime(TableModel, family=LifeFamily):
         import pandas as pd
 
         own = self._family
-        if own.covariates or own.asks.modes or len(own.rivals()) > 1:
+        if own.covariates or own.asks.modes or len(own.alternatives()) > 1:
             raise InputError("simulate: give one distribution, without modes or covariates.")
         known = {k: f"fixed({options.checked_number(k, x)!r})" for k, x in parameters.items()}
         replaced = own.given_anchor.name if own.given_anchor and "scale" in known else None

@@ -11,13 +11,13 @@ _ROUNDS, _SETTLED = 2_000, 1e-9
 
 
 def _covering(starts: np.ndarray, stops: np.ndarray, weights: Floats, size: int) -> Floats:
-    """For each of `size` cells, the weight of the ranges [start, stop) that cover it."""
+    """Give each of `size` cells the weight of the ranges [start, stop) that cover it."""
     steps = np.bincount(starts, weights, size + 1) - np.bincount(stops, weights, size + 1)
     return floats(np.cumsum(steps)[:-1])
 
 
 def fraction_failed(data: Lives) -> tuple[Floats, Floats]:
-    """The ages at which failures were found, and the maximum-likelihood fraction failed by each.
+    """Give the ages at which failures were found, and the estimated fraction failed by each.
 
     It is the product-limit estimate. A failure in an interval is shared among the ages within it
     by expectation-maximisation (Turnbull, 1976). Late entry keeps units out of the earlier risks.
@@ -44,7 +44,7 @@ def fraction_failed(data: Lives) -> tuple[Floats, Floats]:
 
 
 def plotting_positions(data: Lives) -> tuple[Floats, Floats]:
-    """For probability paper: the middle of each step or, after an inspection, its top."""
+    """Place each failure at the middle of its step or, after an inspection, at the top."""
     if not data.failures:
         return np.empty(0), np.empty(0)
     ages, fractions = fraction_failed(data)

@@ -39,7 +39,7 @@ def _first(rows: np.ndarray) -> list[int]:
 
 
 def _intervals(table: Table) -> tuple[Floats, Floats, str]:
-    """Each row's lower and upper age, and the role of the column that ends it."""
+    """Give each row's lower and upper age, and the role of the column that ends it."""
     if table.has("time"):
         upper, role = table.amounts("time"), "time"
         lower = table.amounts_or("inspected", math.nan)
@@ -70,7 +70,7 @@ def _intervals(table: Table) -> tuple[Floats, Floats, str]:
 
 
 def _as_rows_of_one_kind(table: Table) -> Table:
-    """Columns of failures and suspensions, as a row for each of the two that is not 0."""
+    """Turn columns of failures and suspensions into a row for each count that is not 0."""
     counts = []
     for role in ("failures", "suspensions"):
         header = table.header(role)
@@ -123,7 +123,7 @@ def lives(table: Table, design_of: Callable[[Table, Floats], Design]) -> Lives:
 
 
 def doubts(table: Table) -> list[Notice]:
-    """Signs that the rows are not each a new unit's life, from new to its end."""
+    """Warn of signs that the rows are not each a new unit's life, from new to its end."""
     found = []
     for header in table.unused:
         way_out = f"If the column does not matter, give --column {quoted(f'ignore={header}')}."

@@ -43,7 +43,7 @@ def merged(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class StatedLaw:
-    """z = k * log(age) - offset, in some conditions."""
+    """In given conditions, the standardised log age is z = k * log(age) - offset."""
 
     distribution: LifeDistribution
     k: Any
@@ -76,7 +76,7 @@ class StatedLaw:
     def at(
         cls, own: LifeDistribution, anchor: Anchor, data: Lives, p: Variables, rows: Any = None
     ) -> "StatedLaw":
-        """In the conditions of the answer or, along a last axis, in those of some rows."""
+        """Give the law in the conditions of the answer or, on a last axis, of some rows."""
         design, is_central = data.design, anchor.kind == "cumulative_hazard"
         conditions = design.at if rows is None else {k: x[rows] for k, x in design.columns.items()}
         p = p if rows is None else {name: x[..., None] for name, x in p.items()}

@@ -53,7 +53,7 @@ def _distribution(given: object) -> str:
 
 
 @dataclass(frozen=True)
-class Settings:
+class LifeSettings:
     distributions: tuple[str, ...]
     modes: tuple[str, ...]
     age: float
@@ -69,7 +69,7 @@ class Settings:
         age: Any = 0,
         fraction: Any = None,
         horizon: Any = None,
-    ) -> "Settings":
+    ) -> "LifeSettings":
         if not (
             distributions := tuple(dict.fromkeys(map(_distribution, one_or_many(distribution))))
         ):
@@ -84,7 +84,7 @@ class Settings:
         return cls(distributions, modes, checked_number("age", age), fractions, horizons)
 
     def as_arguments(self) -> dict[str, Any]:
-        """The distribution, and each other one that is not the default."""
+        """Give the distribution, and each other one that is not the default."""
         lists = {
             "distribution": self.distributions,
             "mode": self.modes,

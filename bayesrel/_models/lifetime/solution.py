@@ -93,7 +93,7 @@ class LifeSolution(CovariateSolution):
 
     @cached_property
     def wear_out(self) -> Chance | None:
-        """The probability that the hazard is rising at the B10 life."""
+        """Give the probability that the hazard is rising at the B10 life."""
         if (shape := self.family.distribution.shape) is None:
             return None
         least, own = self.family.parametric_law(self.data).least_k_of_wear_out(), self[shape.name]

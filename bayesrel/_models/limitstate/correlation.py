@@ -28,7 +28,7 @@ def _from_pairs(given: Mapping[Any, Any], names: Sequence[str]) -> list[list[Any
 
 
 def checked_matrix(given: Any, names: Sequence[str]) -> Floats:
-    """From rows in the order of the variables, or from pairs."""
+    """Read a correlation matrix from rows in the order of the variables, or from pairs."""
     rows = _from_pairs(given, names) if isinstance(given, Mapping) else given
     try:
         matrix = floats(rows)

@@ -21,7 +21,7 @@ _TREND, _DONORS = 10.0, 8
 
 
 def _kernel(a: Floats, b: Floats, scales: Floats) -> Floats:
-    """A linear trend, plus Matérn's kernel of smoothness 3/2."""
+    """Give the covariances of a linear trend plus a Matérn process of smoothness 3/2."""
     from scipy.spatial.distance import cdist
 
     distances = cdist(a * scales, b * scales)
@@ -29,14 +29,14 @@ def _kernel(a: Floats, b: Floats, scales: Floats) -> Floats:
 
 
 def _solved(kernel: Floats, nuggets: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The regression's coefficients, and each target as the others predict it."""
+    """Give the regression's coefficients, and the leave-one-out prediction of each target."""
     inverse = np.linalg.inv(kernel + np.diag(nuggets))
     coefficients = inverse @ targets
     return coefficients, targets - coefficients / np.diag(inverse)
 
 
 class Emulator:
-    """From `probabilities` with these `covs` and `weights` at `z`, to every row of `many`."""
+    """Predicts at each row of `many`, from the `probabilities` that were sampled at `z`."""
 
     def __init__(
         self, z: Floats, probabilities: Floats, covs: Floats, weights: Floats, many: Floats
@@ -54,7 +54,7 @@ class Emulator:
 
     @cached_property
     def _model(self) -> tuple[Floats, Floats, Floats]:
-        """The best kernel among the sampled values, its nuggets, and its rows for the many."""
+        """The kernel matrix that predicts best, its nuggets, and its rows for `many`."""
         z, root = self._z, np.sqrt(self._weights)
         line = np.linalg.lstsq(np.c_[z, np.ones(len(z))] * root[:, None], self._targets * root)[0]
         slopes = np.abs(line[:-1]) + 1e-12
@@ -69,7 +69,7 @@ class Emulator:
         return kernel, nuggets, _kernel(self._many, z, scales)
 
     def probabilities(self, used: np.ndarray, rng: np.random.Generator) -> Floats:
-        """At each of the many, from only those sampled values that the mask `used` marks."""
+        """Predict at each row of `many`, from only those sampled values that `used` marks."""
         kernel, nuggets, across = self._model
         coefficients, weights = np.zeros(len(used)), self._weights[used]
         coefficients[used], left_out = _solved(

@@ -41,7 +41,7 @@ class Estimate:
 def _averaged(
     name: str, margin: Margin, terms: Terms, cov: float, counts: tuple[int, int], limit: float
 ) -> Estimate:
-    """`counts` are the fewest terms, and the most in one batch."""
+    """Average terms until `cov` is reached. `counts` are the fewest, and the most in a batch."""
     sums, square, count, history, unit = np.zeros(2), 0.0, 0, [], 0.0
     wanted, reached = counts[0], math.inf
     while count < wanted and (margin.evaluations < limit or not count):
@@ -51,11 +51,9 @@ def _averaged(
         # In units of the first large term, since the square of 1e-200 is 0.
         unit = unit or float(batch[0].max())
         batch = batch / (unit or 1)
-        sums, square, count = (
-            sums + batch.sum(axis=1),
-            square + batch[0] @ batch[0],
-            count + batch.shape[1],
-        )
+        sums = sums + batch.sum(axis=1)
+        square = square + batch[0] @ batch[0]
+        count = count + batch.shape[1]
         if not sums[0]:
             wanted = 2 * count if margin.evaluations < min(_SEARCH, limit / 20) else count
             continue
@@ -85,7 +83,7 @@ def _weighted(margin: Margin, proposal: Proposal[Normal] | None, rng: np.random.
 
 
 def _far_failures(margin: Margin, count: int, rng: np.random.Generator) -> Floats:
-    """Regions that the margin's slope does not lead to: found by a wide scan, then walked in."""
+    """Find failures that the margin's slope does not lead to, by a wide scan and then MCMC."""
     scales = np.geomspace(1.2, 1.2 + 6 / math.sqrt(margin.size), count)[:, None]
     z = rng.standard_normal((count, margin.size)) * scales
     z, values = z[(found := margin(z)) < 0], found[found < 0]
@@ -105,7 +103,7 @@ def _proposal(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Proposal[Normal], Floats]:
-    """A part for each cluster of failures and each design point, and log weights on trial.
+    """Mix a normal for each cluster of failures and design point, and give trial log weights.
 
     No part is narrower than the variables themselves, which keeps the weights' variance finite.
     """
@@ -133,7 +131,7 @@ def estimate(
     method: str = "auto",
     effort: float = 1,
 ) -> Estimate:
-    """`centres` are known points of the boundary; `effort` scales the exploring and the limits."""
+    """Estimate P(margin < 0). `centres` are design points, and `effort` scales the work."""
     limit = margin.evaluations + effort**2 * min(MAX_EVALUATIONS, _MAX_CELLS / margin.size)
     count, batch = int(10_000 * effort), max(_BATCH_CELLS // margin.size, 1_000)
 

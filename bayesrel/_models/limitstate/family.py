@@ -12,10 +12,9 @@ from bayesrel._fit.data import Data, Groups
 from bayesrel._fit.family import Family, Plot
 from bayesrel._fit.record import Record
 from bayesrel._fit.result import Result
-from bayesrel._models.limitstate.correlation import checked_matrix
 from bayesrel._models.limitstate.estimation import METHODS
 from bayesrel._models.limitstate.outcome import Sampler
-from bayesrel._models.limitstate.problem import Problem
+from bayesrel._models.limitstate.problem import MarginProblem
 from bayesrel._models.limitstate.solution import APPROXIMATIONS, LimitSolution
 from bayesrel._models.limitstate.variables import measurements
 from bayesrel._questions import options
@@ -39,8 +38,8 @@ def _text(given: Any) -> str:
     return number(given) if isinstance(given, float) else str(given)
 
 
-class Inputs(Data):
-    def __init__(self, given: Mapping[str, Any], problem: Problem) -> None:
+class LimitData(Data):
+    def __init__(self, given: Mapping[str, Any], problem: MarginProblem) -> None:
         self._given, self._problem = given, problem
 
     def __len__(self) -> int:
@@ -73,7 +72,7 @@ class Inputs(Data):
 
 
 def _plain(section: str, given: Any) -> dict[str, Any]:
-    """Numbers, text, priors and lists of measurements."""
+    """Check a section's entries, and reduce them to numbers, text, priors and measurements."""
     if not isinstance(given := {} if given is None else given, Mapping):
         raise InputError(f"{section}: {quoted(given)} cannot be used. Give a table, by name.")
     found: dict[str, Any] = {}
@@ -93,7 +92,7 @@ def _plain(section: str, given: Any) -> dict[str, Any]:
     return found
 
 
-class LimitFamily(Family[Inputs, LimitSolution]):
+class LimitFamily(Family[LimitData, LimitSolution]):
     """The family behind `LimitState`."""
 
     kind = "limit-state"
@@ -116,10 +115,9 @@ class LimitFamily(Family[Inputs, LimitSolution]):
         for name, own in by_parameter(self.prior, names, "load=gumbel(mean=5, sd=1)").items():
             (self._variables if name in self._variables else self._parameters)[name] = own
         proofs = [proofs] if isinstance(proofs, Mapping) else proofs
-        self._problem = Problem(margin, self._variables, self._parameters, correlation, proofs)
-        self._correlation = None
-        if correlation is not None:
-            self._correlation = checked_matrix(correlation, self._problem.distributed).tolist()
+        self._problem = MarginProblem(
+            margin, self._variables, self._parameters, correlation, proofs
+        )
 
     def __repr__(self) -> str:
         return f"<LimitState of {self._inputs().describe()}>"
@@ -128,8 +126,8 @@ class LimitFamily(Family[Inputs, LimitSolution]):
     def prior_name(self) -> str:
         return "its own distributions" if self.prior.name == "jeffreys" else str(self.prior)
 
-    def _inputs(self) -> Inputs:
-        return Inputs({**self._variables, **self._parameters}, self._problem)
+    def _inputs(self) -> LimitData:
+        return LimitData({**self._variables, **self._parameters}, self._problem)
 
     def settings(self) -> dict[str, Any]:
         every = [*self._variables.values(), *self._parameters.values()]
@@ -142,7 +140,7 @@ class LimitFamily(Family[Inputs, LimitSolution]):
             {name: str(x) if isinstance(x, Prior) else x for name, x in own.items()}
             for own in (self._variables, self._parameters)
         )
-        own = {"correlation": self._correlation, "proofs": self._problem.proofs}
+        own = {"correlation": self._problem.correlation, "proofs": self._problem.proofs}
         return {"margin": self._margin, "variables": variables, "parameters": parameters, **own}
 
     @classmethod
@@ -154,7 +152,7 @@ class LimitFamily(Family[Inputs, LimitSolution]):
         kept = [x for x in arguments if not x.startswith("draws=")]
         return f"limit_state.fit({', '.join([*asked, *kept])})"
 
-    def resolved_prior(self, data: Inputs) -> str:
+    def resolved_prior(self, data: LimitData) -> str:
         return ", ".join(f"{name} ~ {_text(x)}" for name, x in self._parameters.items())
 
     def plots(self, result: Result) -> Iterator[Plot]:
@@ -167,7 +165,7 @@ class LimitFamily(Family[Inputs, LimitSolution]):
         if sum(result.data.totals().values()) == 2:
             yield "boundary", "Where it fails, and the most probable points at which it does."
 
-    def statement(self, data: Inputs | None) -> tuple[str, list[str]]:
+    def statement(self, data: LimitData | None) -> tuple[str, list[str]]:
         words = (
             "The part fails if its margin is below 0. The variables are independent, apart from "
             "any correlation of their normal scores and any parameters that they share. A proof "
@@ -176,7 +174,9 @@ class LimitFamily(Family[Inputs, LimitSolution]):
         margin = "a Python function" if callable(self._margin) else " ".join(self._margin.split())
         lines = [f"{k} ~ {_text(x)}" for k, x in {**self._parameters, **self._variables}.items()]
         lines += [f"margin = {margin}", *(f"margin >= 0 at {x}" for x in self._problem.proofs)]
-        return words, lines + [f"correlation = {self._correlation}"] * bool(self._correlation)
+        return words, lines + [f"correlation = {self._problem.correlation}"] * bool(
+            self._problem.correlation
+        )
 
     def pymc_model(self) -> "pm.Model":
         from bayesrel._models.limitstate import readable
@@ -204,23 +204,13 @@ class LimitFamily(Family[Inputs, LimitSolution]):
                 f"margin: it has {lacking}, so only sampling can solve it. Let it sample."
             )
         solution.values(record.questions)
-        findings = {
-            "method": method,
-            "cov": cov,
-            "outcome": solution.outcome,
-            "searched": solution.searched,
-        }
-        return Result(
-            self,
-            self._inputs(),
-            solution,
-            replace(record, check=solution.check(), findings=findings),
-        )
+        findings: dict[str, Any] = {"method": method, "cov": cov}
+        findings |= {"outcome": solution.outcome, "searched": solution.searched}
+        record = replace(record, check=solution.check(), findings=findings)
+        return Result(self, self._inputs(), solution, record)
 
     def restore(self, idata: "xr.DataTree", record: Record) -> Result:
         solution = LimitSolution(self._problem, record.findings["method"], record.findings["cov"])
-        solution.outcome, solution.searched = (
-            record.findings["outcome"],
-            record.findings["searched"],
-        )
+        solution.outcome = record.findings["outcome"]
+        solution.searched = record.findings["searched"]
         return Result(self, self._inputs(), solution, record, idata)

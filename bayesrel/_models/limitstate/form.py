@@ -55,7 +55,7 @@ def _slopes(margin: Margin, z: Floats) -> tuple[Floats, Floats]:
 
 
 def _descended(margin: Margin, z: Floats) -> Floats:
-    """Hasofer, Lind, Rackwitz and Fiessler's step, shortened until a merit function falls."""
+    """Take Hasofer-Lind-Rackwitz-Fiessler steps from each row, with a line search."""
     z, alive = z.copy(), np.arange(len(z))
     limits = np.maximum(np.linalg.norm(z, axis=1), _FURTHEST) + 4
     for _ in range(_ITERATIONS):
@@ -116,7 +116,7 @@ def _add_design_points(
 
 
 def _far_points(margin: Margin, beta: float, side: float, rng: np.random.Generator) -> Floats:
-    """Points across the boundary, from each axis and a scan wide enough to cross any near plane."""
+    """Find points across the boundary, on the axes and in a scan that crosses any near plane."""
     scales = np.geomspace(1, max(beta, 3) / 1.5, 4_000)[:, None]
     axes = (beta + 2) * np.eye(margin.size)
     scan = np.vstack([axes, -axes, rng.standard_normal((4_000, margin.size)) * scales])
@@ -125,7 +125,7 @@ def _far_points(margin: Margin, beta: float, side: float, rng: np.random.Generat
 
 @np.errstate(all="ignore")
 def design_points(margin: Margin) -> list[DesignPoint]:
-    """The nearest first. The starts belong to the problem, so their seed is fixed."""
+    """Find the design points, the nearest first. The seed of the starts is fixed."""
     rng, size = np.random.default_rng(0), margin.size
     side = -1.0 if margin(np.zeros((1, size)))[0] < 0 else 1.0
     # Some starts lie just across the boundary, for margins whose slope misleads.

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrel._errors import InputError
 from bayesrel._models.limitstate.estimation import Estimate, estimate
 from bayesrel._models.limitstate.form import DesignPoint
-from bayesrel._models.limitstate.problem import Margin, Problem
+from bayesrel._models.limitstate.problem import Margin, MarginProblem
 from bayesrel._models.limitstate.quantiles import sampled_posterior
 from bayesrel._numerics.logs import Floats
 from bayesrel._text import number
@@ -21,7 +21,7 @@ _UNDEFINED = 0.01
 
 
 class Sampler:
-    def __init__(self, problem: Problem, points: list[DesignPoint], seed: int) -> None:
+    def __init__(self, problem: MarginProblem, points: list[DesignPoint], seed: int) -> None:
         self._problem, self._rng = problem, np.random.default_rng([seed, 4])
         self._centres = [point.z for point in points if point.beta > 0]
         self._margins: list[Margin] = []
@@ -44,7 +44,7 @@ class Sampler:
         return found
 
     def _after_proofs(self, cov: float, method: str) -> tuple[Estimate, float | None]:
-        """P(failure | the proofs were survived), and the probability that they were."""
+        """Estimate P(failure | the proofs were survived), and the probability that they were."""
         if not self._problem.proofs:
             return self._estimate("failure", cov, method), None
         survival = self._estimate("survival", cov / 4, "auto")
@@ -59,7 +59,7 @@ class Sampler:
         ), chance
 
     def _at_parameters(self, scores: Floats) -> tuple[float, float, float, float]:
-        """The failure probability and that of surviving the proofs, each followed by its cov."""
+        """Estimate the chances of failure and of surviving the proofs, each followed by its cov."""
 
         def estimated(what: str) -> tuple[float, float]:
             own = self._estimate(what, _INNER_COV, "auto", scores)

@@ -29,7 +29,7 @@ _ELEMENTWISE = (
 
 @dataclass
 class Margin:
-    """A function of points in rows. Where it is undefined it gives minus infinity."""
+    """Maps scores of shape (n, size) to n margins, with minus infinity for an undefined one."""
 
     function: Callable[[Floats], Floats]
     size: int
@@ -49,34 +49,8 @@ class Margin:
         return values
 
 
-class _NotLinearError(Exception):
-    pass
-
-
-class _Affine:
-    """A constant, then a coefficient for each normal variable, along the first axis."""
-
-    def __init__(self, terms: Floats) -> None:
-        self.terms = terms
-
-    @staticmethod
-    def apply(name: str, *operands: Any) -> Any:
-        lines = [x.terms for x in operands if isinstance(x, _Affine)]
-        others = [x for x in operands if not isinstance(x, _Affine)]
-        if not lines:
-            return with_numpy(name, *operands)
-        if name == "+":
-            first = np.eye(len(lines[0]))[:, :1]
-            return _Affine(floats(sum(lines)) + first * sum(others))
-        if name == "neg" or (name == "*" and others):
-            return _Affine(lines[0] * (others[0] if others else -1))
-        if name == "/" and not isinstance(operands[1], _Affine):
-            return _Affine(lines[0] / others[0])
-        raise _NotLinearError
-
-
-class Problem:
-    """A point has the scores of the random variables, and then those of the parameters."""
+class MarginProblem:
+    """The margin as a function of scores: the random variables', and then the parameters'."""
 
     def __init__(
         self,
@@ -118,21 +92,23 @@ class Problem:
         if not self.random:
             raise InputError("margin: no variable in it has a distribution. Give one that has.")
         self.mixing = np.eye(len(self.names))
-        #: The variables that a correlation matrix has rows for.
-        self.distributed = every = [name for name in self.stated if is_random[name]]
+        #: It has a row for every variable that has a distribution, used or not.
+        self.correlation: list[list[float]] | None = None
         if correlation is not None:
+            every = [name for name in self.stated if is_random[name]]
             with errors_in("correlation"):
-                index = [every.index(name) for name in self.random]
-                matrix = checked_matrix(correlation, every)[np.ix_(index, index)]
-            self.mixing[: len(index), : len(index)] = np.linalg.cholesky(matrix)
-        self._is_correlated = correlation is not None
+                matrix = checked_matrix(correlation, every)
+            index, self.correlation = list(map(every.index, self.random)), matrix.tolist()
+            self.mixing[: len(index), : len(index)] = np.linalg.cholesky(
+                matrix[np.ix_(index, index)]
+            )
         self.proofs = [self._proof(index, given) for index, given in enumerate(proofs, 1)]
         self._check_arguments()
         if self.formula is None:
             self._check_function()
 
     def _read(self, margin: Any, names: list[str]) -> set[str]:
-        """The names that the margin uses."""
+        """Take in the margin, and give the names that it uses."""
         with errors_in("margin"):
             if isinstance(margin, str):
                 self.formula = parse_arithmetic(margin, Names(names), "variable")
@@ -197,7 +173,7 @@ class Problem:
     def composed(
         self, values: dict[str, Any], bases: Mapping[str, Any], apply: Apply
     ) -> dict[str, Any]:
-        """With the variables, from the parameters and from each one's standard variable."""
+        """Add the variables to the parameters' `values`, from each one's standard variable."""
         for name in (name for name in self.stated if name in self._used):
             own = self.stated[name]
             values[OWN] = bases[name] if name in bases else own.base.quantity.mean()
@@ -206,7 +182,7 @@ class Problem:
 
     def values_at(self, z: Floats) -> dict[str, Any]:
         count = len(self.random)
-        scores = self.mixing @ z.T if self._is_correlated else np.ascontiguousarray(z.T)
+        scores = self.mixing @ z.T if self.correlation else np.ascontiguousarray(z.T)
         bases = {k: self.stated[k].base.at(x) for k, x in zip(self.random, scores, strict=False)}
         return self.composed(self.parameters_at(z[:, count:]), bases, with_numpy)
 
@@ -225,11 +201,11 @@ class Problem:
         return floats(np.broadcast_to(found, (count,)))
 
     def _survival(self, values: Mapping[str, Any], count: int) -> Floats:
-        """The least margin that the proof loads left."""
+        """Give the least margin that the proof loads left."""
         return floats([self._evaluated({**values, **x}, count) for x in self.proofs]).min(axis=0)
 
     def margin(self, what: str = "failure", scores: Floats | None = None) -> Margin:
-        """Below 0 on "failure", on "survival" of the proofs, or on "both".
+        """Make a function that is below 0 on "failure", on "survival" of the proofs, or on "both".
 
         With the parameters' `scores`, it is a function of the random variables alone.
         """
@@ -239,34 +215,11 @@ class Problem:
             if what == "failure":
                 return self._evaluated(values, len(z))
             survived = -self._survival(values, len(z)) - 1e-300
-            return (
-                survived
-                if what == "survival"
-                else np.maximum(survived, self._evaluated(values, len(z)))
-            )
+            if what == "survival":
+                return survived
+            return np.maximum(survived, self._evaluated(values, len(z)))
 
         return Margin(function, len(self.names if scores is None else self.random))
-
-    def is_linear(self) -> bool:
-        """Whether the margin is normal once the parameters are given."""
-        if self.formula is None or not all(self.stated[k].base.is_normal for k in self.random):
-            return False
-        try:
-            return bool(np.isfinite(self.linear_index(np.zeros((1, len(self.uncertain))))[0]))
-        except _NotLinearError:
-            return False
-
-    @np.errstate(all="ignore")
-    def linear_index(self, scores: Floats) -> Floats:
-        """A linear margin's mean / sd, for each row of the parameters' scores."""
-        count, bases = len(self.random), {}
-        for name, row in zip(self.random, self.mixing[:count, :count], strict=True):
-            mean, sd = self.stated[name].base.mean(), self.stated[name].base.sd()
-            bases[name] = _Affine(np.append(mean, sd * row)[:, None])
-        values = self.composed(self.parameters_at(scores), bases, _Affine.apply)
-        own = self.margin_of(values, _Affine.apply)
-        index = own.terms[0] / np.linalg.norm(own.terms[1:], axis=0)
-        return floats(np.broadcast_to(index, len(scores)))
 
     @np.errstate(all="ignore")
     def located(self, z: Floats) -> dict[str, float]:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel._models.limitstate.averaging import parameter_points
+from bayesrel._models.limitstate.closed_form import parameter_points
 from bayesrel._models.limitstate.emulation import Emulator
-from bayesrel._models.limitstate.problem import Problem
+from bayesrel._models.limitstate.problem import MarginProblem
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.tabulated import ranked
 from bayesrel._parallel.progress import progress
@@ -23,6 +23,7 @@ _WANTED = 0.05
 _SHARED = 0.01
 #: The error is kept at these normal scores of the level. Beyond them it is not known.
 _SCORES = np.linspace(-3.25, 3.25, 27)
+KNOWN_TAIL = float(special.ndtr(_SCORES[0]))
 #: The half-samples that measure the error, and the width in normal scores of a stored point.
 _HALVES, _BIN = 24, 0.004
 
@@ -32,7 +33,7 @@ type Sampled = Callable[[Floats], tuple[float, float, float, float]]
 
 
 def quantile_cov(posterior: Mapping[str, Any], *levels: float) -> float | None:
-    """The largest standard error of these quantiles' logarithms; None if it was not measured."""
+    """Give the largest standard error of these quantiles' logs, or None if it is not known."""
     scores = special.ndtri(levels)
     if "quantile_covs" not in posterior or np.abs(scores).max() > _SCORES[-1]:
         return None
@@ -40,7 +41,7 @@ def quantile_cov(posterior: Mapping[str, Any], *levels: float) -> float | None:
 
 
 def _binned(probabilities: Floats, weights: Floats) -> dict[str, list[float]]:
-    """Few enough points to be saved, with the same mean and quantiles."""
+    """Merge points into few enough to be saved, with the same mean and quantiles."""
     points, weights, scores = ranked(np.log(weights[weights > 0]), probabilities[weights > 0])
     bins = np.where(points > 0, np.round(np.clip(scores, -8, 8) / _BIN), -math.inf)
     labels = np.unique(bins, return_inverse=True)[1]
@@ -49,8 +50,8 @@ def _binned(probabilities: Floats, weights: Floats) -> dict[str, list[float]]:
     return {"probabilities": means.tolist(), "weights": masses.tolist()}
 
 
-def _emulated(problem: Problem, found: Floats, rng: np.random.Generator) -> dict[str, Any]:
-    """`found` has a row for each sampled value, and the four columns of `Sampled`."""
+def _emulated(problem: MarginProblem, found: Floats, rng: np.random.Generator) -> dict[str, Any]:
+    """Emulate the posterior from `found`, which has a row of `Sampled` for each sampled value."""
     many, logs = parameter_points(problem, _EMULATED)
     z, before, count = many[: len(found)], special.softmax(logs), len(found)
     alive, after = found[:, 2] > 0, before[:count] * found[:, 2]
@@ -82,7 +83,7 @@ def _emulated(problem: Problem, found: Floats, rng: np.random.Generator) -> dict
 
 
 def sampled_posterior(
-    problem: Problem, sampled: Sampled, rng: np.random.Generator
+    problem: MarginProblem, sampled: Sampled, rng: np.random.Generator
 ) -> dict[str, Any] | None:
     """Sample at more values of the parameters until the quantiles are known well enough.
 

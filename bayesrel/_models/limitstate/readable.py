@@ -7,13 +7,13 @@ import pytensor.tensor as pt
 
 from bayesrel._errors import InputError
 from bayesrel._expressions.symbolic import with_pytensor
-from bayesrel._models.limitstate.problem import Problem
+from bayesrel._models.limitstate.problem import MarginProblem
 from bayesrel._posterior.variables import STRETCH, Spline, Variable
 from bayesrel._text import quoted
 
 
 def _at(variable: Variable, z: Any) -> Any:
-    if isinstance(line := variable.smooth_line("build", "a PyMC model"), Spline):
+    if isinstance(line := variable.smooth_transform("build", "a PyMC model"), Spline):
         gaps = len(line.cubics)
         place = pt.clip((pt.arcsinh(z / STRETCH) / line.reach + 1) * (gaps / 2), 0, gaps)
         index = pt.minimum(pt.floor(place), gaps - 1).astype("int64")
@@ -24,7 +24,7 @@ def _at(variable: Variable, z: Any) -> Any:
     return {"identity": pt.identity, "exp": pt.exp, "expit": pt.sigmoid}[variable.link](u)
 
 
-def model(problem: Problem) -> pm.Model:
+def model(problem: MarginProblem) -> pm.Model:
     with pm.Model(coords={"variable": problem.names}, model=None) as built:
         z = pt.dot(problem.mixing, pm.Normal("score", dims="variable", shape=len(problem.names)))
         scores = {name: z[index] for index, name in enumerate(problem.names)}

@@ -10,10 +10,10 @@ from scipy import special
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._fit.solution import Line, Listing, Solution
-from bayesrel._models.limitstate.averaging import closed_form
+from bayesrel._models.limitstate.closed_form import closed_form
 from bayesrel._models.limitstate.form import DesignPoint, design_points
-from bayesrel._models.limitstate.problem import Problem
-from bayesrel._models.limitstate.quantiles import quantile_cov
+from bayesrel._models.limitstate.problem import MarginProblem
+from bayesrel._models.limitstate.quantiles import KNOWN_TAIL, quantile_cov
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, override_moments
@@ -43,7 +43,7 @@ _WORDS = {
 class LimitSolution(Solution):
     parameter, parameter_label, scale, own_variables = NAME, "failure probability", PROBABILITY, ()
 
-    def __init__(self, problem: Problem, method: str, cov: float) -> None:
+    def __init__(self, problem: MarginProblem, method: str, cov: float) -> None:
         self.problem, self._asked, self._cov = problem, method, cov
         self.points = design_points(margin := problem.margin())
         #: The evaluations that the search for design points took. A saved fit keeps its own.
@@ -85,7 +85,7 @@ class LimitSolution(Solution):
         return self.source == "sampled" and self.cov is None
 
     def _interval(self, level: float) -> tuple[float | None, float | None]:
-        """Of the sampling error."""
+        """Give the interval of the sampling error around the probability."""
         if self.probability is None or self.cov is None:
             return None, None
         if self.source == "sampled" and self.probability == 1:
@@ -98,7 +98,7 @@ class LimitSolution(Solution):
         return self.outcome.get("posterior") or {}
 
     def _quantile_cov(self, level: float) -> float | None:
-        """The largest of the median's and those of the interval's ends."""
+        """Give the largest error among the median and the ends of the interval."""
         return quantile_cov(self._sampled_posterior, (1 - level) / 2, 0.5, (1 + level) / 2)
 
     def _by_parameters(self) -> tuple[Floats, Floats] | None:
@@ -144,6 +144,13 @@ class LimitSolution(Solution):
             return Chance(float(special.ndtr(score)), float(special.ndtr(-score)))
         return Chance(own.cdf(target), own.sf(target))
 
+    def tail_bound(self, target: float) -> float | None:
+        """Bound a confidence's smaller tail, at a target that lies beyond what is known of it."""
+        if self.source == "sampled" and not self.is_bound:
+            return KNOWN_TAIL if min(self.confidence(target)) < KNOWN_TAIL else None
+        own = self._known()
+        return own.tail_bound(target) if isinstance(own, WeightedQuantity) else None
+
     def effective_draws(self, check: Check) -> float:
         """Without a posterior, the confidence has the sampling error in it already."""
         if "effective" in self._sampled_posterior:
@@ -153,7 +160,7 @@ class LimitSolution(Solution):
 
     @np.errstate(divide="ignore")
     def reliability(self, mission: float) -> Chance:
-        """That none of so many independent parts fails."""
+        """Give the chance that none of `mission` independent parts fails."""
         values, weights = self._by_parameters() or (floats([self._known().mean()]), np.ones(1))
         logs = special.xlog1py(checked_mission(PROBABILITY, mission), -values)
         return Chance(float(weights @ np.exp(logs)), float(weights @ -np.expm1(logs)))
@@ -162,7 +169,7 @@ class LimitSolution(Solution):
         raise InputError("predictive: a limit state predicts no counts. Use reliability().")
 
     def factors(self, point: DesignPoint) -> dict[str, float]:
-        """Unit sensitivity factors, with respect to each variable's own score."""
+        """Give the unit sensitivity factors, with respect to each variable's own score."""
         own = np.linalg.solve(self.problem.mixing.T, point.alpha)
         return dict(
             zip(self.problem.names, (own / np.linalg.norm(own) + 0.0).tolist(), strict=True)
@@ -227,9 +234,8 @@ class LimitSolution(Solution):
         elif own:
             lines += [Line(label, own), Line("  its median", own.median())]
         for x in questions.targets:
-            lines.append(
-                Line(f"Confidence that it is <= {number(x)}", *self.confidence(x), attained=True)
-            )
+            label = f"Confidence that it is <= {number(x)}"
+            lines.append(self.confidence_line(label, x, attained=True))
         if (survival := self.outcome.get("survival")) is not None:
             lines.append(Line("Chance of surviving the proofs", survival))
         if nearest:

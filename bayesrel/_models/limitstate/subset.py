@@ -22,7 +22,7 @@ class Level:
 def walk(
     margin: Margin, z: Floats, values: Floats, level: Level, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats, float]]:
-    """Crank-Nicolson steps, which keep the normal distribution below the threshold."""
+    """Yield Crank-Nicolson steps, which keep the normal distribution below the threshold."""
     keep = math.sqrt(1 - level.stride**2)
     while True:
         trials = keep * z + level.stride * rng.standard_normal(z.shape)
@@ -35,7 +35,7 @@ def walk(
 def _regrown(
     margin: Margin, z: Floats, values: Floats, level: Level, rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """As many points as before, on chains that start from those below the threshold."""
+    """Grow as many points as before, on chains that start from those below the threshold."""
     inside, chains = np.flatnonzero(values < level.threshold), len(z) // _CHAIN
     seeds = inside[((np.arange(chains) + rng.random()) * len(inside) / chains).astype(int)]
     steps = walk(margin, z[seeds], values[seeds], level, rng)
@@ -46,7 +46,7 @@ def _regrown(
 def explored(
     margin: Margin, count: int, rng: np.random.Generator
 ) -> tuple[list[Level], float, Floats]:
-    """Thresholds that each keep a tenth, a rough probability, and the points that fail."""
+    """Find thresholds that each keep a tenth, a rough probability, and the points that fail."""
     z = rng.standard_normal((count, margin.size))
     values, levels, stride, probability = margin(z), list[Level](), 0.6, 1.0
     while (threshold := float(np.quantile(values, 0.1, method="higher"))) > 0:
@@ -60,7 +60,7 @@ def explored(
 
 
 def replicate(margin: Margin, levels: list[Level], count: int, rng: np.random.Generator) -> Floats:
-    """The probability of failure, and of being undefined. Fixed levels make them unbiased."""
+    """Estimate the chances of failure and of an undefined margin. Fixed levels leave no bias."""
     z = rng.standard_normal((count, margin.size))
     values, probability = margin(z), 1.0
     for level in levels:

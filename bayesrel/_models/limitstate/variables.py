@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._expressions.formulas import Formula, names_in, parse_arguments
 from bayesrel._expressions.syntax import Names
+from bayesrel._numerics.logs import Z95
 from bayesrel._posterior.variables import Variable, constant, inverse_root, of_prior
 from bayesrel._tables import read_table
 from bayesrel._tables.cells import one_or_many
@@ -21,7 +21,6 @@ from bayesrel.priors._parse import as_prior
 
 #: In a variable's formula, its own standard variable.
 OWN = ""
-_Z95 = float(special.ndtri(0.95))
 _FORMS = (
     "normal(mean, sd), lognormal(mean, sd), lognormal(median, error_factor), gumbel(mean, sd), "
     "uniform(lower, upper), weibull(shape, scale) or exponential(rate)"
@@ -72,7 +71,7 @@ def _parametric(family: str, given: dict[str, Formula]) -> Stated:
             power = ("+", ("*", ("sqrt", variance), OWN), ("*", -0.5, variance))
             return Stated(standard, ("*", given["mean"], ("exp", power)), positive)
         case "lognormal", ["error_factor", "median"]:
-            factor = ("**", given["error_factor"], ("/", OWN, _Z95))
+            factor = ("**", given["error_factor"], ("/", OWN, Z95))
             return Stated(standard, ("*", given["median"], factor), positive)
         case "uniform", ["lower", "upper"]:
             width = ("+", given["upper"], ("neg", given["lower"]))
@@ -87,7 +86,7 @@ def _parametric(family: str, given: dict[str, Formula]) -> Stated:
 
 
 def measurements(given: Mapping[str, Any]) -> list[float]:
-    """From a list, or from a table's column."""
+    """Read a variable's measurements from a list, or from a table's column."""
     keys = ("distribution", "measurements", "data", "column")
     for key in (key for key in given if key not in keys):
         raise InputError(f"the key {quoted(key)} is unknown. Choose from {listed(keys)}.")

@@ -162,7 +162,7 @@ class Claims(Data):
         return replace(self, costs=costs, censored=flags, years=years, span=span, below=below)
 
     def constants(self) -> dict[str, Any]:
-        """What a PyMC model and a saved fit hold beside the costs."""
+        """Give what a PyMC model and a saved fit hold beside the costs."""
         first, last = self.span or (math.nan, math.nan)
         years = {"year": self.years, "first_year": first, "last_year": last}
         own = {"censored": self.censored.astype(np.int8), "below_threshold": self.below}

@@ -1,10 +1,8 @@
 """The family behind `ParetoClaims`: how its data are read, solved and sampled."""
 
 import math
-import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,66 +15,37 @@ from bayesrel._fit.record import Record
 from bayesrel._fit.result import Result
 from bayesrel._fit.solution import Measure
 from bayesrel._fit.tables import TableFamily
-from bayesrel._models.counts.appraisal import CONFLICT, PriorAssessment
-from bayesrel._models.counts.data import Counts
-from bayesrel._models.counts.solution import CountSolution
 from bayesrel._models.losses import loss, sampled
 from bayesrel._models.losses.data import LAYOUTS, Claims
 from bayesrel._models.losses.policy import Policy
-from bayesrel._models.losses.solution import Asked, ClaimsSolution
-from bayesrel._models.rate import RateFamily
+from bayesrel._models.losses.priors import ClaimPriors
+from bayesrel._models.losses.severity import FREQUENCY, SHAPE
+from bayesrel._models.losses.solution import ClaimsSolution, LossQuestions
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.scales import RATE
-from bayesrel._numerics.worst_case import PriorSet
-from bayesrel._posterior.draws import DrawnDistribution
+from bayesrel._posterior.posterior import Draws
 from bayesrel._posterior.simulation import draw_from_prior
 from bayesrel._questions import options
 from bayesrel._questions.option import NUMBER, Option
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.blueprint import Blueprint
-from bayesrel._sampling.headlines import Headline
 from bayesrel._sampling.nuts import sample_blueprint
+from bayesrel._sampling.routes import RouteComparison
 from bayesrel._tables import Table
-from bayesrel._text import number, quoted
-from bayesrel.priors import Prior, fixed, gamma, jeffreys
-from bayesrel.priors._named import by_parameter
-from bayesrel.priors._parse import as_prior
-from bayesrel.priors._prior import NAMED, reads_back
+from bayesrel._text import number
+from bayesrel.priors import Prior
+from bayesrel.priors._prior import reads_back
 
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
     import xarray as xr
 
-_SIMULATED_YEARS = 200_000
-
 
 def _positive(name: str, value: object) -> float:
     if (checked := options.checked_number(name, value)) == 0:
         raise InputError(f"{name}: it cannot be 0. Give a number above 0.")
     return checked
-
-
-def _as_rate(name: str, prior: Prior) -> RateFamily:
-    """Treat a parameter as a rate, as its likelihood is x**count * exp(-x * exposure)."""
-    try:
-        family = RateFamily(prior)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if isinstance(family.meaning, PriorSet):
-        raise InputError(f"{name}: a conservative prior has no posterior. Give a distribution.")
-    own = family.meaning.distribution
-    if name == "shape" and own is not None and -math.inf in own.atoms:
-        raise InputError(f"prior {quoted(prior)}: a shape cannot be 0. Give a prior above 0.")
-    return family
-
-
-def _given_frequency(given: Any) -> Prior:
-    try:
-        is_number = isinstance(given, numbers.Real) or str(given).strip()[:1] in set("0123456789.-")
-        return fixed(options.checked_number("it", given)) if is_number else as_prior(given)
-    except InputError as error:
-        raise InputError(f"frequency: {str(error).removeprefix('it: ')}") from None
 
 
 def _log_draws(posterior: "xr.Dataset", name: str) -> Floats:
@@ -147,25 +116,9 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
             math.inf if limit in (None, math.inf) else _positive("limit", limit),
         )
         self._years = None if years is None else _positive("years", years)
-        self._frequency = None if frequency is None else _given_frequency(frequency)
-        given: Mapping[str, Prior] = {"shape": self.prior}
-        if self.prior.name == NAMED:
-            given = by_parameter(self.prior, ("shape", "frequency"), "")
-        if self._frequency and (self._years or "frequency" in given):
-            raise InputError(
-                "frequency: it replaces what the years and a prior would give. Give one or the "
-                'other; for a prior that the claims update, use --prior "frequency=...".'
-            )
-        shape = given.get("shape", jeffreys())
-        self._has_frequency_prior = "frequency" in given
-        self._rates = {
-            "shape": _as_rate("shape", gamma(0, 0) if shape.name == "jeffreys" else shape),
-            "frequency": _as_rate(
-                "frequency", self._frequency or given.get("frequency", jeffreys())
-            ),
-        }
+        self._priors = ClaimPriors(self.prior, frequency, has_years=years is not None)
         levels = options.checked_numbers("quantile", options.in_plain_numbers("quantile", quantile))
-        self._asked = Asked(
+        self._asked = LossQuestions(
             tuple(options.checked_level(x, "quantile") for x in levels),
             options.checked_numbers(
                 "exceed", [min(10 * self._policy.threshold, 1e100)] if exceed is None else exceed
@@ -176,7 +129,7 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
             raise InputError("quantile: the limits are 20 levels, up to 1 - 1e-8. Ask for less.")
 
     def settings(self) -> dict[str, Any]:
-        policy, asked, frequency = self._policy, self._asked, self._frequency
+        policy, asked, frequency = self._policy, self._asked, self._priors.frequency
         settings = {
             "threshold": policy.threshold,
             "limit": policy.limit if policy.limit < math.inf else None,
@@ -189,15 +142,8 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
         }
         return {key: value for key, value in settings.items() if value is not None}
 
-    def _evidence(self, data: Claims) -> dict[str, Counts]:
-        """Give the sufficient statistics of each parameter, as a count and an exposure."""
-        pairs: dict[str, tuple[float, float]] = {"shape": (data.exact_count, data.log_sum)}
-        if self._frequency or data.period:
-            pairs["frequency"] = (0, 0) if self._frequency else (len(data), data.period or 0)
-        return {name: Counts(RATE, floats([n]), floats([t])) for name, (n, t) in pairs.items()}
-
     def resolved_prior(self, data: Claims) -> str:
-        return ", ".join(f"{name} ~ {self._rates[name].explicit}" for name in self._evidence(data))
+        return self._priors.describe(data)
 
     def plots(self, result: Result) -> Iterator[Plot]:
         yield "survival", "The tail of the costs. A Pareto tail is a straight line here."
@@ -218,28 +164,19 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
             f"P(cost > x) = ({number(policy.threshold)} / x)**shape",
             f"payment = min(max(cost - {number(policy.deductible)}, 0), {number(policy.limit)})",
         ]
-        yearly = ["claims in a year ~ Poisson(frequency)"] * ("frequency" in self._evidence(data))
-        return words, symbols + yearly
-
-    def _assessments(self, data: Claims) -> dict[str, PriorAssessment]:
-        evidence = self._evidence(data).items()
-        return {name: PriorAssessment(self._rates[name].resolved, own) for name, own in evidence}
+        if "frequency" in self._priors.resolved(data):
+            symbols.append("claims in a year ~ Poisson(frequency)")
+        return words, symbols
 
     def prior_warnings(self, data: Claims | None) -> list[Notice]:
-        found = [x for rate in self._rates.values() for x in rate.resolved.warnings()]
-        for name, assessment in self._assessments(data).items() if data else ():
-            if (tail := min(assessment.tails or [1])) < CONFLICT:
-                message = (
-                    f"The claims conflict with the prior on the {name}, which gave a probability "
-                    f"of {number(tail, 1)} to data this extreme. Compare with --prior jeffreys."
-                )
-                found.append(Notice("prior_data_conflict", message))
-        return found + (data.yearly_warnings() if data and not self._frequency else [])
+        return self._priors.warnings(data)
 
     def prior_measures(
         self, data: Claims, solution: ClaimsSolution, questions: Questions
     ) -> list[Measure]:
-        worth, _, *rest = self._assessments(data)["shape"].measures(solution.shape, questions)
+        worth, _, *rest = self._priors.assessments(data)["shape"].measures(
+            solution.shape, questions
+        )
         return [replace(worth, key="prior_claims", label="Worth in claims"), *rest]
 
     def missions_and_targets(
@@ -257,12 +194,12 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
 
     def prepared(self, data: Claims) -> tuple[Claims, list[Notice]]:
         notes = data.checked()
-        if self._has_frequency_prior and not data.period:
+        if self._priors.needs_years and not data.period:
             raise InputError(
                 "prior: one on the frequency needs the time observed. Give --years, or give it as "
                 "--frequency to use it as it is."
             )
-        if data.span and self._frequency:
+        if data.span and self._priors.frequency:
             notes.append(Notice("years_unused", "The frequency is as given, whatever the years."))
         elif data.span and not self._years:
             message = (
@@ -283,85 +220,53 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
         if held.get("threshold") != self._policy.threshold or "observed_cost" not in held:
             self.refuse_foreign_model()
         data = Claims.stored(held["observed_cost"], held, self._policy.threshold, self._years)
-        priors = {name: self._rates[name].resolved for name in self._evidence(data)}
-        if any(held.get(key) != value for key, value in prior_inputs(priors).items()):
+        expected = prior_inputs(self._priors.resolved(data))
+        if any(held.get(key) != value for key, value in expected.items()):
             self.refuse_foreign_model()
         return data
 
     def solve(self, data: Claims) -> ClaimsSolution:
-        parts = {}
-        for name, own in self._evidence(data).items():
-            prior = self._rates[name].resolved
-            posterior = prior.after(own.total_failures, own.total_exposure)
-            if posterior is None:
-                cause = "rules out these claims" if prior.distribution else "stays improper"
-                cause += ", as every claim is censored" * (name == "shape")
-                raise InputError(
-                    f"{name}: {quoted(self._rates[name].prior)} {cause}. Give a proper prior above "
-                    "0, such as gamma(2, 1)."
-                )
-            before = prior.distribution if name == "shape" else None
-            evidence = (
-                partial(before.log_evidence, posterior, data.log_likelihood) if before else None
-            )
-            parts[name] = CountSolution(posterior, evidence)
-        if "frequency" in parts and parts["frequency"].confidence(loss.MAX_FREQUENCY)[1] > 0.01:
-            raise InputError(
-                "frequency: it may be above the limit of 1e8 claims a year. Check the years, or "
-                "raise the threshold."
-            )
-        least = math.exp(parts["shape"].posterior.bounds[0])
-        return ClaimsSolution(data, self._policy, self._asked, parts, least)
+        posterior = self._priors.posterior(data)
+        least = math.exp(posterior.marginal_distribution(SHAPE).bounds[0])
+        return ClaimsSolution(data, self._policy, self._asked, posterior, least)
 
     def solve_from_draws(self, data: Claims, posterior: "xr.Dataset") -> ClaimsSolution:
-        logs = {name: _log_draws(posterior, name).ravel() for name in self._evidence(data)}
-        parts = {name: CountSolution(DrawnDistribution(RATE, u)) for name, u in logs.items()}
-        prior = self._rates["shape"].resolved.distribution
-        least, simulated = math.exp(prior.bounds[0]) if prior else 0.0, None
-        if "frequency" in logs:
-            shapes, frequencies = np.exp(logs["shape"]), np.exp(logs["frequency"])
-            affordable = loss.MAX_SIMULATED / 10 // (frequencies.sum() + 1)
-            repeats = int(max(min(_SIMULATED_YEARS // len(shapes), affordable), 1))
-            many = np.tile(shapes, repeats), np.tile(frequencies, repeats)
-            losses = sampled.simulated_years(*many, self._policy, np.random.default_rng(0))
-            has_mean = least > 1 or self._policy.limit < math.inf
-            mean = float((frequencies * self._policy.mean(shapes)).mean()) if has_mean else math.inf
-            simulated = None if losses is None else loss.SimulatedLoss(losses, mean)
-        return ClaimsSolution(data, self._policy, self._asked, parts, least, simulated)
+        priors = self._priors.resolved(data)
+        draws = Draws({f"log_{name}": _log_draws(posterior, name) for name in priors})
+        least = math.exp(own.bounds[0]) if (own := priors["shape"].distribution) else 0.0
+        simulated = None
+        if FREQUENCY in draws.variables:
+            simulated = sampled.simulated_loss(draws.points, self._policy, least)
+        return ClaimsSolution(data, self._policy, self._asked, draws, least, simulated)
 
     def pymc_model(self, data: Claims) -> "pm.Model":
         from bayesrel._models.losses import statement
 
         self.solve(self.prepared(data)[0])
-        priors = {name: self._rates[name].resolved for name in self._evidence(data)}
-        years = None if self._frequency else sampled.years_observed(data)
-        return statement.model(data, priors, years)
+        years = None if self._priors.frequency else sampled.years_observed(data)
+        return statement.model(data, self._priors.resolved(data), years)
 
     def blueprint(
         self, data: Claims, solution: ClaimsSolution | None, name: str = "shape"
     ) -> Blueprint:
         assert solution is not None
-        family, part = self._rates[name], solution.parts[name]
+        family, part = self._priors.rates[name], solution.parts[name]
         if name == "frequency":
-            return family.blueprint(sampled.arrivals(data, bool(self._frequency)), part)
-        variable = family.variable(self._evidence(data)[name], part)
+            return family.blueprint(sampled.arrivals(data, bool(self._priors.frequency)), part)
+        variable = family.variable(self._priors.statistics(data)[name], part)
         from bayesrel._models.losses.statement import shape_blueprint
 
         return shape_blueprint(data, variable)
 
-    def headlines(
-        self,
-        solution: ClaimsSolution,
-        posterior: "xr.Dataset",
-        questions: Questions,
-        rng: np.random.Generator,
-    ) -> Iterator[Headline]:
-        return sampled.headlines(solution, posterior, questions.level, rng)
+    def compare_routes(
+        self, data: Claims, solution: ClaimsSolution, comparison: RouteComparison
+    ) -> None:
+        sampled.compare_routes(solution, comparison)
 
     def sample(
         self, data: Claims, solution: ClaimsSolution | None, record: Record
     ) -> "xr.DataTree":
-        """The posterior is a product, so each factor has a run of its own. Then a year for each."""
+        """Sample each factor of the posterior in a run of its own."""
         if self.restatement is not None:
             return super().sample(data, solution, record)
         assert solution is not None
@@ -381,8 +286,8 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
         import xarray as xr
 
         densities = {
-            name: self._rates[name].resolved.log_density_of_value(_log_draws(posterior, name))
-            for name in self._evidence(data)
+            name: prior.log_density_of_value(_log_draws(posterior, name))
+            for name, prior in self._priors.resolved(data).items()
         }
         logs = {
             name: posterior[name].copy(data=x) for name, x in densities.items() if x is not None
@@ -404,7 +309,7 @@ class ClaimsFamily(TableFamily[Claims, ClaimsSolution]):
 
         if (count := options.checked_number("claims", claims, whole=True)) > 2e6:
             raise InputError("claims: there are more than the limit of 2,000,000. Ask for fewer.")
-        prior, seed = self._rates["shape"].resolved, options.checked_seed(seed)
+        prior, seed = self._priors.rates["shape"].resolved, options.checked_seed(seed)
         rng = np.random.default_rng(seed)
         if shape is None and prior.distribution is None:
             raise InputError("simulate: the prior is improper. Give the shape, or a proper prior.")

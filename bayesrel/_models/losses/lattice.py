@@ -8,6 +8,7 @@ transform is twice as long as the lattice and is damped, so that little wraps ar
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -22,63 +23,58 @@ WRAP = 1e-6
 TABLED = 200
 _BLOCK = 32
 
-#: E[exp(frequency * w)] - 1, for complex w.
+#: The generating function of a year's count of claims: E[exp(frequency * w)] - 1, for complex w.
 type Generating = Callable[[np.ndarray], np.ndarray]
 
 
-def gamma_counts(a: float, b: float) -> Generating:
-    return lambda w: np.asarray(special.expm1(-a * special.log1p(-w / b)))
+def gamma_counts(a: float, b: float, w: np.ndarray) -> np.ndarray:
+    """Give the generating function under a gamma frequency, which is the negative binomial's."""
+    return np.asarray(special.expm1(-a * special.log1p(-w / b)))
 
 
-def mixed_counts(frequencies: Floats, weights: Floats) -> Generating:
-    def generating(w: np.ndarray) -> np.ndarray:
-        # With many claims, nearly all of the transform has died away. What is left comes first.
-        order = np.argsort(-w.real, axis=None)
-        ordered, total = w.ravel()[order], np.zeros(w.size, dtype=w.dtype)
-        alive = np.searchsorted(-ordered.real, 40 / np.maximum(frequencies, 1e-300))
-        for frequency, weight, count in zip(frequencies, weights, alive, strict=True):
-            total[:count] += weight * special.expm1(frequency * ordered[:count])
-        total -= np.cumsum(np.bincount(alive, weights, w.size + 1))[:-1]
-        total[order] = total.copy()
-        return total.reshape(w.shape)
-
-    return generating
+def mixed_counts(frequencies: Floats, weights: Floats, w: np.ndarray) -> np.ndarray:
+    """Give the generating function of a Poisson mixture, as a sum over its frequencies."""
+    # With many claims, nearly all of the transform has died away. What is left comes first.
+    order = np.argsort(-w.real, axis=None)
+    ordered, total = w.ravel()[order], np.zeros(w.size, dtype=w.dtype)
+    needed = np.searchsorted(-ordered.real, 40 / np.maximum(frequencies, 1e-300))
+    for frequency, weight, count in zip(frequencies, weights, needed, strict=True):
+        total[:count] += weight * special.expm1(frequency * ordered[:count])
+    total -= np.cumsum(np.bincount(needed, weights, w.size + 1))[:-1]
+    total[order] = total.copy()
+    return total.reshape(w.shape)
 
 
 def tabled_counts(frequencies: Floats, weights: Floats) -> Generating:
-    """The same as a power series, w * sum(P(count > k) * (1 + w)**k), for moderate counts."""
+    """Give it for moderate counts, as the power series w * sum(P(count > k) * (1 + w)**k)."""
     most = frequencies.max() + 10 * math.sqrt(frequencies.max()) + 20
     counts = np.arange(1.0, _BLOCK * math.ceil(most / _BLOCK) + 1)
     masses = weights @ np.exp(log_poisson(counts, RATE.to_unconstrained(frequencies)[:, None]))
     above = np.cumsum(masses[::-1])[::-1]
     blocks = above.reshape(-1, _BLOCK)[: int((above > 1e-16 * above[0]).sum()) // _BLOCK + 1]
-
-    def generating(w: np.ndarray) -> np.ndarray:
-        z, powers = 1 + w, np.ones((_BLOCK + 1, len(w)), w.dtype)
-        for k in range(_BLOCK):
-            np.multiply(powers[k], z, out=powers[k + 1])
-        # Horner's rule, on the sums of whole blocks.
-        total = np.zeros_like(w)
-        for own in (blocks @ powers[:-1].view(float)).view(w.dtype)[::-1]:
-            total = total * powers[-1] + own
-        return np.asarray(w * total)
-
-    return generating
+    return partial(_power_series, blocks)
 
 
-def thinned_counts(frequencies: Floats, weights: Floats) -> Generating:
-    """The same for any frequencies. Only claims that move the loss along the lattice count."""
+def _power_series(blocks: Floats, w: np.ndarray) -> np.ndarray:
+    z, powers = 1 + w, np.ones((_BLOCK + 1, len(w)), w.dtype)
+    for k in range(_BLOCK):
+        np.multiply(powers[k], z, out=powers[k + 1])
+    # Horner's rule, on the sums of whole blocks.
+    total = np.zeros_like(w)
+    for own in (blocks @ powers[:-1].view(float)).view(w.dtype)[::-1]:
+        total = total * powers[-1] + own
+    return np.asarray(w * total)
 
-    def generating(w: np.ndarray) -> np.ndarray:
-        # The least share of the claims for which 1 + w / share stays within the unit circle.
-        share = float(np.max(np.abs(w) ** 2 / np.maximum(-2 * w.real, 1e-300)).clip(1e-150, 1))
-        few = (share * frequencies < TABLED) & (frequencies > 0)
-        total = mixed_counts(frequencies[~few], weights[~few])(w)
-        if few.any():
-            total += tabled_counts(share * frequencies[few], weights[few])(w / share)
-        return total
 
-    return generating
+def thinned_counts(frequencies: Floats, weights: Floats, w: np.ndarray) -> np.ndarray:
+    """Give it for any frequencies, by thinning to the claims that move the loss on the lattice."""
+    # The least share of the claims for which 1 + w / share stays within the unit circle.
+    share = float(np.max(np.abs(w) ** 2 / np.maximum(-2 * w.real, 1e-300)).clip(1e-150, 1))
+    few = (share * frequencies < TABLED) & (frequencies > 0)
+    total = mixed_counts(frequencies[~few], weights[~few], w)
+    if few.any():
+        total += tabled_counts(share * frequencies[few], weights[few])(w / share)
+    return total
 
 
 @dataclass(frozen=True)
@@ -89,12 +85,8 @@ class Lattice:
     #: The largest relative change in it when the posterior's nodes were last doubled.
     change: float = 0.0
 
-    @property
-    def top(self) -> float:
-        return self.step * (len(self.above) - 1)
-
     def quantile(self, tail: float) -> float:
-        """Infinite if it lies above the lattice."""
+        """Give the loss with this tail, or infinity if that lies above the lattice."""
         reached = self.above <= tail * (1 + 1e-9)
         return self.step * int(reached.argmax()) if reached.any() else math.inf
 
@@ -102,12 +94,12 @@ class Lattice:
         return float(self.above[int(x / self.step * (1 + 1e-12))])
 
     def limited_mean(self, x: float) -> float:
-        """E[min(loss, x)], at a point of the lattice."""
+        """Give E[min(loss, x)], where x is a point of the lattice."""
         return self.step * float(self.above[: round(x / self.step)].sum())
 
 
 def step_for(policy: Policy, top: float, cells: int) -> float:
-    """The limit has a probability of its own, so it is made a point of the lattice."""
+    """Choose a step that puts a point at the limit, which has a probability of its own."""
     step = top / (cells - 1)
     return policy.limit / math.floor(policy.limit / step) if step < policy.limit < top else step
 

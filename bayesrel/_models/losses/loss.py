@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -11,12 +11,12 @@ from bayesrel._errors import InputError
 from bayesrel._models.losses import lattice
 from bayesrel._models.losses.lattice import Generating, Lattice
 from bayesrel._models.losses.policy import Policy
-from bayesrel._models.losses.severity import Payment, score_nodes
+from bayesrel._models.losses.severity import FREQUENCY, SHAPE, Payment
 from bayesrel._numerics.conjugate import GammaDistribution
-from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.scales import RATE
+from bayesrel._posterior.posterior import Posterior
 from bayesrel._posterior.predictive import each
 from bayesrel._posterior.quantity import DrawnQuantity, Quantity
 from bayesrel._sampling.check import Tails, spread_ties
@@ -31,7 +31,7 @@ MAX_SIMULATED = 2e8
 _SETTLED = 2e-3
 #: The nodes are chosen on a coarser lattice.
 _CELLS, _TRIAL_CELLS = 2**15, 2**12
-_FINEST_STEP, REACH, LARGEST = 1 / 128, 7.0, 1e290
+_FINEST_STEP, _REACH, LARGEST = 1 / 128, 7.0, 1e290
 
 
 class YearlyLoss(Quantity):
@@ -40,20 +40,23 @@ class YearlyLoss(Quantity):
     source = "exact"
     accuracy_in_words = "by FFT; its grid and wrap-around move VaR by at most"
 
-    def __init__(self, shape: Distribution, frequency: Distribution, policy: Policy) -> None:
-        self._shape, self._frequency, self._policy = shape, frequency, policy
-        self._payment = Payment(shape, policy, "exact", math.exp(shape.bounds[0]))
+    def __init__(self, posterior: Posterior, policy: Policy) -> None:
+        """The shape and the frequency must be independent in `posterior`."""
+        self._posterior, self._policy = posterior, policy
+        self._shape, self._frequency = map(posterior.marginal_distribution, (SHAPE, FREQUENCY))
+        self._payment = Payment(posterior, policy, math.exp(self._shape.bounds[0]))
         self._settled, self._lattice_at = Memo(self._settle), Memo(self._search)
-        self._nodes = Memo(self._score_nodes)
+        self._nodes = Memo(self._values_and_weights)
 
-    def _score_nodes(self, of_frequency: bool, step: float) -> tuple[Floats, Floats]:
-        return score_nodes(self._frequency if of_frequency else self._shape, step, REACH)
+    def _values_and_weights(
+        self, name: str, step: float, reach: float = _REACH
+    ) -> tuple[Floats, Floats]:
+        nodes = self._posterior.marginal_nodes(name, step, reach)
+        return RATE.value(nodes[name]), nodes.weights
 
     def _moments(self) -> tuple[float, float]:
-        (mean, square, of_means), (count, sd) = (
-            self._payment.raw_moments(),
-            self._frequency.moments(),
-        )
+        mean, square, of_means = self._payment.raw_moments()
+        count, sd = self._frequency.moments()
         if count == 0:
             return 0.0, 0.0
         if math.inf in (square, sd):
@@ -65,36 +68,35 @@ class YearlyLoss(Quantity):
     def _settled_counts(self) -> Generating | None:
         """Give the counts' generating function; None if its nodes must be chosen by trial."""
         if isinstance(self._frequency, GammaDistribution):
-            return lattice.gamma_counts(self._frequency.a, self._frequency.b)
-        frequencies, weights = self._nodes(True, 1 / 64)
+            return partial(lattice.gamma_counts, self._frequency.a, self._frequency.b)
+        frequencies, weights = self._nodes(FREQUENCY, 1 / 64)
         if len(frequencies) == 1:
-            return lattice.mixed_counts(frequencies, weights)
-        return (
-            lattice.tabled_counts(frequencies, weights)
-            if frequencies.max() < lattice.TABLED
-            else None
-        )
+            return partial(lattice.mixed_counts, frequencies, weights)
+        is_moderate = frequencies.max() < lattice.TABLED
+        return lattice.tabled_counts(frequencies, weights) if is_moderate else None
 
     def _counts(self, step: float) -> Generating:
-        own = self._settled_counts
-        return own or lattice.thinned_counts(*self._nodes(True, step))
+        known = self._settled_counts
+        return known or partial(lattice.thinned_counts, *self._nodes(FREQUENCY, step))
 
     @cached_property
     def _any_loss(self) -> float:
-        shapes, weights = score_nodes(self._shape, 0.25, 9)
+        """The probability that a year has a loss above 0."""
+        shapes, weights = self._nodes(SHAPE, 0.25, 9)
         paying = np.exp(-shapes * self._policy.log_ratio(self._policy.deductible))
         return float(weights @ -self._counts(1 / 16)(-paying))
 
     def _most_claims(self, tail: float) -> float:
-        """A count that a year passes with a probability below `tail`, by Bernstein's bound."""
+        """Give a count that a year passes with a probability below `tail`, by Bernstein's bound."""
         frequency = float(RATE.value(self._frequency.quantile(tail / 2, upper=True)))
         depth = math.log(2 / tail)
         return frequency + math.sqrt(2 * frequency * depth) + depth
 
     @np.errstate(over="ignore")
     def _rough(self, tail: float) -> float:
-        """The loss that the mean of the smaller payments, or one payment alone, passes so often."""
-        (shapes, first), (frequencies, second) = self._nodes(False, 1 / 64), self._nodes(True, 0.5)
+        """Guess VaR: the loss passed so often by the smaller payments' mean, or by one alone."""
+        shapes, first = self._nodes(SHAPE, 1 / 64)
+        frequencies, second = self._nodes(FREQUENCY, 0.5)
         policy = self._policy
         low, high = math.log(min(policy.threshold, policy.limit)) - 20, math.log(LARGEST)
         while high - low > 0.01:
@@ -108,11 +110,9 @@ class YearlyLoss(Quantity):
         return math.exp(high)
 
     def _on(self, top: float, cells: int, steps: list[float]) -> Lattice:
-        step, shapes = (
-            lattice.step_for(self._policy, top, cells),
-            self._nodes(False, steps[0]),
-        )
-        counts = self._counts(steps[1])
+        """Solve on one lattice. `steps` are those of the shape's and of the frequency's nodes."""
+        step = lattice.step_for(self._policy, top, cells)
+        shapes, counts = self._nodes(SHAPE, steps[0]), self._counts(steps[1])
         return Lattice(step, lattice.tails_on_lattice(self._policy, shapes, counts, step, cells))
 
     def _refined(self, top: float, tail: float) -> Lattice:
@@ -184,7 +184,7 @@ class YearlyLoss(Quantity):
         return beyond if above else 1 - beyond
 
     def risk(self, tail: float) -> dict[str, float]:
-        """VaR, TVaR, the error of VaR, and the change at the last doubling of the nodes."""
+        """Give VaR, TVaR, the error of VaR, and the change at the last doubling of the nodes."""
         var, mean = self._value_at_risk(tail), self.mean()
         if var in (0, math.inf):
             return {"var": var, "tvar": max(var, mean / tail), "var_error_bound": 0, "change": 0}
@@ -193,7 +193,7 @@ class YearlyLoss(Quantity):
         return {"var": var, "tvar": tvar, "var_error_bound": error, "change": change}
 
     def _finite_risk(self, tail: float, var: float) -> tuple[float, float, float]:
-        """E[min(loss, VaR)], the error of VaR, and that change."""
+        """Give E[min(loss, VaR)], the error of VaR, and the change at the last doubling."""
         own = self._lattice_at(tail)
         assert own is not None
         # Each payment moves by less than a step and by nothing on average, so Hoeffding's
@@ -204,7 +204,7 @@ class YearlyLoss(Quantity):
         return own.limited_mean(var), noise + max(moved), own.change
 
     def _bands(self, levels: Floats) -> tuple[Floats, Floats]:
-        """Rising losses whose tails are near these levels, and those tails."""
+        """Give rising losses whose tails are near these levels, and those tails."""
         if (own := self._lattice_at(0.005 * self._any_loss)) is None:
             return floats([]), floats([])
         cells = np.unique(np.searchsorted(-own.above, -levels).clip(512, len(own.above) - 1))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -11,16 +11,18 @@ from bayesrel._models.losses import lattice
 from bayesrel._models.losses.loss import LARGEST, YearlyLoss
 from bayesrel._models.losses.policy import Policy
 from bayesrel._models.losses.series import Series
+from bayesrel._models.losses.severity import FREQUENCY, SHAPE
 from bayesrel._numerics.conjugate import GammaDistribution
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.scales import RATE
+from bayesrel._posterior.posterior import Posterior
 
 #: From this many paid claims in a bad year, a series takes the place of the lattice.
 _MANY = 100
 #: So it does below this shape with no limit, where the loss spans many decades and has no steps.
-_WILD_SHAPE = 0.2
+_HEAVY_SHAPE = 0.2
 _FEWEST_TERMS, _MOST_TERMS, _FINEST_STEP = 2**6, 2**16, 1 / 512
 #: Terms times nodes of one series, which take about a second.
 _MOST_WORK = 3e7
@@ -28,12 +30,14 @@ _MOST_WORK = 3e7
 _VAR_SETTLED, _TAIL_SETTLED = 1e-4, 1e-3
 
 
-def yearly_loss(shape: Distribution, frequency: Distribution, policy: Policy) -> YearlyLoss:
+def yearly_loss(posterior: Posterior, policy: Policy) -> YearlyLoss:
+    """Give the yearly loss by the method that suits the number of claims and their tail."""
+    shape, frequency = map(posterior.marginal_distribution, (SHAPE, FREQUENCY))
     claims = float(RATE.value(frequency.quantile(0.01, upper=True)))
     heavy = float(RATE.value(shape.quantile(0.01)))
     is_many = claims * math.exp(-heavy * policy.log_ratio(policy.deductible)) > _MANY
-    is_wild = policy.limit == math.inf and heavy < _WILD_SHAPE
-    return (SeriesLoss if is_many or is_wild else YearlyLoss)(shape, frequency, policy)
+    is_heavy = policy.limit == math.inf and heavy < _HEAVY_SHAPE
+    return (SeriesLoss if is_many or is_heavy else YearlyLoss)(posterior, policy)
 
 
 class SeriesLoss(YearlyLoss):
@@ -41,24 +45,26 @@ class SeriesLoss(YearlyLoss):
 
     accuracy_in_words = "by Fourier series; the estimated error of VaR is"
 
-    def __init__(self, shape: Distribution, frequency: Distribution, policy: Policy) -> None:
-        super().__init__(shape, frequency, policy)
+    def __init__(self, posterior: Posterior, policy: Policy) -> None:
+        super().__init__(posterior, policy)
         self._series, self._found = Memo(self._sum), Memo(self._find)
 
     @cached_property
     def _settled_counts(self) -> lattice.Generating | None:
         own = self._frequency
         if isinstance(own, GammaDistribution):
-            return lattice.gamma_counts(own.a, own.b)
-        return lattice.mixed_counts(*self._nodes(True, 1)) if _is_known(own) else None
+            return partial(lattice.gamma_counts, own.a, own.b)
+        return partial(lattice.mixed_counts, *self._nodes(FREQUENCY, 1)) if _is_known(own) else None
 
     def _sum(self, top: float, terms: int, shape_step: float, frequency_step: float) -> Series:
-        counts = self._settled_counts or lattice.mixed_counts(*self._nodes(True, frequency_step))
-        return Series(self._policy, self._nodes(False, shape_step), counts, top, terms)
+        counts = self._settled_counts or partial(
+            lattice.mixed_counts, *self._nodes(FREQUENCY, frequency_step)
+        )
+        return Series(self._policy, self._nodes(SHAPE, shape_step), counts, top, terms)
 
     def _is_affordable(self, terms: int, steps: list[float]) -> bool:
-        frequencies = 1 if self._settled_counts else len(self._nodes(True, steps[1])[0])
-        work = terms * len(self._nodes(False, steps[0])[0]) * (frequencies + 4)
+        frequencies = 1 if self._settled_counts else len(self._nodes(FREQUENCY, steps[1])[0])
+        work = terms * len(self._nodes(SHAPE, steps[0])[0]) * (frequencies + 4)
         return terms <= _MOST_TERMS and min(steps) >= _FINEST_STEP and work <= _MOST_WORK
 
     def _top_for(self, x: float) -> float:
@@ -68,7 +74,7 @@ class SeriesLoss(YearlyLoss):
     def _converged(
         self, top: float, figures: Callable[[Series], Floats], settled: float
     ) -> tuple[Series, float]:
-        """A series, and the relative changes in the figures at its last doublings."""
+        """Refine a series, and give it with the relative changes at its last doublings."""
 
         def change(before: Series, after: Series) -> float:
             return float(np.abs(figures(before) / figures(after) - 1).max())
@@ -96,7 +102,7 @@ class SeriesLoss(YearlyLoss):
                 return best
 
     def _find(self, tail: float) -> tuple[float, Series | None, float]:
-        """VaR, its series and its relative error."""
+        """Give VaR, its series and its relative error."""
         # Three levels, as one alone can stay at the same node of the posterior by chance.
         levels = special.expit(special.logit(tail) + floats([-0.2, 0, 0.2]))
         if (x := self._rough(tail)) > 0.9 * LARGEST and self._tail_at(LARGEST) > tail:

@@ -20,12 +20,12 @@ class Policy:
         return np.clip(floats(cost) - self.deductible, 0, self.limit)
 
     def log_ratio(self, cost: ArrayLike) -> Floats:
-        """log(cost / threshold), and 0 below the threshold."""
+        """Give log(cost / threshold), and 0 below the threshold."""
         return np.log(np.maximum(floats(cost) / self.threshold, 1))
 
     @np.errstate(all="ignore")
     def integrated(self, shape: ArrayLike, start: ArrayLike, length: ArrayLike) -> Floats:
-        """The integral of P(payment > y), over a length from `start`."""
+        """Integrate P(payment > y) over a length from `start`."""
         length = np.clip(self.limit - floats(start), 0, floats(length))
         cost = floats(start) + self.deductible
         certain = np.clip(self.threshold - cost, 0, length)
@@ -42,7 +42,7 @@ class Policy:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def mean_square(self, shape: Floats) -> Floats:
-        """Twice the integral of y P(payment > y). Times the cost, the tail has one shape less."""
+        """Give 2 * integral(y * P(payment > y)). A Pareto tail times the cost has shape - 1."""
         certain = min(max(self.threshold - self.deductible, 0), self.limit)
         beyond = self.limit - certain
         heavier, own = (self.integrated(x, certain, beyond) for x in (shape - 1, shape))

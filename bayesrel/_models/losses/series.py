@@ -53,7 +53,7 @@ class Series:
         return float((self._terms @ np.exp(self._s * (x / self._top))).real)
 
     def limited_mean(self, x: float) -> float:
-        """E[min(loss, x)]. What wraps around is nearly the same figure, and is taken off."""
+        """Give E[min(loss, x)]. What wraps around is nearly the same figure, and is taken off."""
         integral = (self._terms / self._s) @ np.exp(self._s * (x / self._top))
         return self._top * float(integral.real) * (1 - WRAP)
 
@@ -66,7 +66,7 @@ class Series:
         return (self._top * shares)[held], (sums * WRAP ** (-shares / 2))[held]
 
     def quantile(self, tail: float) -> float:
-        """Beyond the range that holds, its end is scaled by how far the tail there is off."""
+        """Give the loss with this tail or, beyond the range that holds, a rough guess at it."""
         from scipy.optimize import brentq
 
         points, above = self._grid
@@ -101,7 +101,7 @@ class _SmallPayments:
 
 
 class _LargePayments:
-    """The rest of it. Payments above the top are put there, which changes nothing below it."""
+    """The large payments' part. Those above the top are put there, which changes nothing below."""
 
     def __init__(self, policy: Policy, top: float, s: np.ndarray) -> None:
         self._policy, self._cells = policy, _CELLS_PER_TERM * len(s)

@@ -4,55 +4,41 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from bayesrel._models.losses.policy import Policy
-from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.mixture import Blend
 from bayesrel._numerics.scales import RATE
+from bayesrel._posterior.posterior import Points, Posterior
 from bayesrel._posterior.predictive import each
-from bayesrel._posterior.quantity import Quantity, Source
+from bayesrel._posterior.quantity import Quantity
 
-
-def score_nodes(distribution: Distribution, step: float, reach: float) -> tuple[Floats, Floats]:
-    """Values and weights, at even steps of the normal score."""
-    if isinstance(distribution, Blend):
-        pairs = zip(distribution.weights, distribution.components, strict=True)
-        parts = [(weight, *score_nodes(part, step, reach)) for weight, part in pairs if weight]
-        return np.concatenate([x for _, x, _ in parts]), np.concatenate(
-            [w * x for w, _, x in parts]
-        )
-    if distribution.bounds[0] == distribution.bounds[1]:
-        return RATE.value([distribution.bounds[0]]), np.ones(1)
-    half = np.arange(0, reach + step / 2, step)
-    tails = special.ndtr(-half)
-    points = np.append(distribution.quantile(tails[:0:-1]), distribution.quantile(tails, True))
-    return RATE.value(points), special.softmax(-(np.append(half[:0:-1], half) ** 2) / 2)
+#: The names of the parameters' unconstrained variables in a `Posterior`.
+SHAPE, FREQUENCY = "log_shape", "log_frequency"
 
 
 class Payment(Quantity):
-    """P(payment > y) = E[(u / (y + deductible))**shape], below the limit."""
+    """The next claim's payment. Below the limit, P(payment > y) = E[(u / (y + deductible))**shape].
 
-    def __init__(
-        self, shape: Distribution, policy: Policy, source: Source, least_shape: float
-    ) -> None:
-        self.source, self._shape, self._policy = source, shape, policy
-        self._least_shape = least_shape
+    With no limit, a moment exists only if its order is below `least_shape`, where the support ends.
+    """
+
+    def __init__(self, posterior: Posterior, policy: Policy, least_shape: float) -> None:
+        self.source, self._posterior, self._policy = posterior.source, posterior, policy
+        self._shape, self._least_shape = posterior.marginal_distribution(SHAPE), least_shape
 
     @cached_property
-    def _nodes(self) -> tuple[Floats, Floats]:
+    def _nodes(self) -> Points:
         # Under a high limit, shapes far down in the posterior's tail carry the mean.
-        return score_nodes(self._shape, 0.125, 20)
+        return self._posterior.marginal_nodes(SHAPE, 0.125, 20)
 
     def _has_moment(self, order: int) -> bool:
         return self._policy.limit < math.inf or self._least_shape > order * (1 + 1e-12)
 
     def raw_moments(self) -> tuple[float, float, float]:
-        """E[payment], E[payment**2], and the mean square of E[payment | shape]."""
+        """Give E[payment], E[payment**2], and the mean square of E[payment | shape]."""
         if not self._has_moment(1):
             return math.inf, math.inf, math.inf
-        shapes, weights = self._nodes
+        shapes, weights = RATE.value(self._nodes[SHAPE]), self._nodes.weights
         means = self._policy.mean(shapes)
         square = weights @ self._policy.mean_square(shapes) if self._has_moment(2) else math.inf
         return float(weights @ means), float(square), float(weights @ means**2)
@@ -90,17 +76,19 @@ class Payment(Quantity):
 class TopShare(Quantity):
     """The share of all cost from the largest claims: fraction**(1 - 1 / shape), at most 1."""
 
-    def __init__(self, shape: Distribution, fraction: float, source: Source) -> None:
-        self.source, self._shape, self._log_fraction = source, shape, math.log(fraction)
+    def __init__(self, posterior: Posterior, fraction: float) -> None:
+        self.source, self._posterior = posterior.source, posterior
+        self._shape, self._log_fraction = posterior.marginal_distribution(SHAPE), math.log(fraction)
 
     def at(self, shapes: Floats) -> Floats:
         return np.exp(self._log_fraction * (1 - 1 / np.maximum(shapes, 1)))
 
     def _moments(self) -> tuple[float, float]:
         # The steps are small because of the kink at a shape of 1.
-        shapes, weights = score_nodes(self._shape, 1 / 64, 7)
-        mean = float(weights @ self.at(shapes))
-        return mean, math.sqrt(weights @ (self.at(shapes) - mean) ** 2)
+        nodes = self._posterior.marginal_nodes(SHAPE, 1 / 64, 7)
+        shares = self.at(RATE.value(nodes[SHAPE]))
+        mean = float(nodes.weights @ shares)
+        return mean, math.sqrt(nodes.weights @ (shares - mean) ** 2)
 
     def _quantile(self, probability: Floats, upper: bool) -> Floats:
         return self.at(RATE.value(self._shape.quantile(probability, not upper)))

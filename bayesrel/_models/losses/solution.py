@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -19,18 +19,18 @@ from bayesrel._models.losses.data import Claims
 from bayesrel._models.losses.loss import SimulatedLoss, YearlyLoss
 from bayesrel._models.losses.many import yearly_loss
 from bayesrel._models.losses.policy import Policy
-from bayesrel._models.losses.severity import Payment, TopShare
+from bayesrel._models.losses.severity import FREQUENCY, SHAPE, Payment, TopShare
+from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.scales import RATE
-from bayesrel._posterior import variables
-from bayesrel._posterior.joint import Joint, wide_scores
-from bayesrel._posterior.posterior import Points, inaccuracy_warnings
+from bayesrel._posterior.independent import Independent
+from bayesrel._posterior.joint import Joint
+from bayesrel._posterior.posterior import Points, Posterior, inaccuracy_warnings
 from bayesrel._posterior.predictive import FailureCount
 from bayesrel._posterior.quantity import Quantity, RateOrProbability, tail_quantile
 from bayesrel._questions.options import Questions, checked_level, checked_number
 from bayesrel._questions.requirement import Chance
-from bayesrel._sampling.check import Tails
 from bayesrel._text import amount, figure, in_name, number, probability
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ _TOP_FIFTH = "top_share[0.2]"
 
 
 @dataclass(frozen=True)
-class Asked:
-    """The figures that a summary reports."""
+class LossQuestions:
+    """The levels of VaR, the costs to exceed and the return periods that a summary reports."""
 
     levels: tuple[float, ...]
     costs: tuple[float, ...]
@@ -85,18 +85,30 @@ class ClaimsSolution(Solution):
         self,
         data: Claims,
         policy: Policy,
-        asked: Asked,
-        parts: Mapping[str, CountSolution],
+        asked: LossQuestions,
+        posterior: Posterior,
         least_shape: float,
         simulated: SimulatedLoss | None = None,
     ) -> None:
-        self.data, self.policy, self.asked, self.parts = data, policy, asked, parts
-        self.shape, self.source = parts["shape"].posterior, parts["shape"].source
-        self.cost = Payment(self.shape, Policy(policy.threshold), self.source, least_shape)
-        self.payment = Payment(self.shape, policy, self.source, least_shape)
+        """The parameters may be dependent only in draws, for which the loss comes `simulated`."""
+        self.data, self.policy, self.asked, self.posterior = data, policy, asked, posterior
+        self.shape, self.source = posterior.marginal_distribution(SHAPE), posterior.source
+        #: Each parameter as a rate, by its name. The frequency may be absent.
+        self.parts = {
+            name.removeprefix("log_"): CountSolution(
+                posterior.marginal_distribution(name), source=self.source
+            )
+            for name in posterior.variables
+        }
+        self.cost = Payment(posterior, Policy(policy.threshold), least_shape)
+        self.payment = Payment(posterior, policy, least_shape)
         self.loss: YearlyLoss | SimulatedLoss | None = simulated
-        if "frequency" in parts and self.source == "exact":
-            self.loss = yearly_loss(self.shape, parts["frequency"].posterior, policy)
+        if "frequency" in self.parts and self.source == "exact":
+            self.loss = yearly_loss(posterior, policy)
+
+    def loss_under(self, frequency: Distribution) -> YearlyLoss:
+        """Give the yearly loss if claims come at another frequency, such as an event's."""
+        return yearly_loss(Independent({SHAPE: self.shape, FREQUENCY: frequency}), self.policy)
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
@@ -108,19 +120,15 @@ class ClaimsSolution(Solution):
 
     @cached_property
     def plug_in(self) -> "ClaimsSolution":
-        """The same, with each parameter taken to be known at its posterior mean."""
+        """The solution if each parameter were known to be at its posterior mean."""
         means = {name: self._quantities[name].mean() for name in self.parts}
-        points = {
-            name: PointMass(RATE, float(RATE.to_unconstrained(mean)))
-            for name, mean in means.items()
-        }
-        parts = {name: CountSolution(point) for name, point in points.items() if point.mode < 700}
-        parts.setdefault("shape", CountSolution(PointMass(RATE, math.log(self._median_shape))))
-        return ClaimsSolution(self.data, self.policy, self.asked, parts, means["shape"])
-
-    @property
-    def _median_shape(self) -> float:
-        return max(self._quantities["shape"].median(), 1e-300)
+        logs = {f"log_{name}": float(RATE.to_unconstrained(x)) for name, x in means.items()}
+        known = {name: PointMass(RATE, u) for name, u in logs.items() if u < 700}
+        if SHAPE not in known:
+            median = max(self._quantities["shape"].median(), 1e-300)
+            known[SHAPE] = PointMass(RATE, math.log(median))
+        posterior = Independent(known)
+        return ClaimsSolution(self.data, self.policy, self.asked, posterior, means["shape"])
 
     def quantity_names(self, questions: Questions) -> list[str]:
         return [*self._quantities, _TOP_FIFTH]
@@ -128,26 +136,25 @@ class ClaimsSolution(Solution):
     def quantity(self, name: str) -> Quantity | None:
         if match := re.fullmatch(r"top_share\[(.+)\]", name):
             fraction = checked_level(checked_number("top_share", match[1]), "top_share")
-            return TopShare(self.shape, fraction, self.source)
+            return TopShare(self.posterior, fraction)
         return self.loss if name == "yearly_loss" else self._quantities.get(name)
 
     @np.errstate(over="ignore", divide="ignore")
     def joint(self, names: Sequence[str]) -> Joint | None:
-        """The shape and the frequency are independent, and one next claim has cost and payment."""
-        if self.source != "exact" or "yearly_loss" in names:
+        """The next cost and the next payment are those of one claim."""
+        if "yearly_loss" in names:
             return None
-        z, log_weights = wide_scores(3)
-        known = {
-            name: variables.of_quantity(self._quantities[name]).at(scores)
-            for name, scores in zip(self.parts, z.T, strict=False)
-        }
-        cost = self.policy.threshold * np.exp(-special.log_ndtr(-z[:, 2]) / known["shape"])
+        points = self.posterior.scattered_with_score("claim")
+        known = {name: np.exp(points[f"log_{name}"]) for name in self.parts}
+        cost = self.policy.threshold * np.exp(-special.log_ndtr(-points["claim"]) / known["shape"])
         known |= {"next_cost": cost, "next_payment": self.policy.payment(cost)}
         for name in names:
             if isinstance(own := self.quantity(name), TopShare):
                 known[name] = own.at(known["shape"])
-        error = None if {"next_cost", "next_payment"} & set(names) else 1e-4
-        return Joint(Points.of({name: known[name] for name in names}, log_weights), error)
+        error = (
+            None if {"next_cost", "next_payment"} & set(names) else self.posterior.scattered_error
+        )
+        return Joint(Points({name: known[name] for name in names}, points.log_weights), error)
 
     def _frequency(self) -> CountSolution:
         if "frequency" not in self.parts:
@@ -164,7 +171,7 @@ class ClaimsSolution(Solution):
         return self._frequency().predictive(mission)
 
     def _return_level(self, years: float) -> float | None:
-        """The cost passed once in so many years on average; None if it is below the threshold."""
+        """Give the cost passed once in so many years; None if it is below the threshold."""
         claims = years * self._quantities["frequency"].mean()
         return float(tail_quantile(self.cost, floats(1 / claims), True)) if claims >= 1 else None
 
@@ -208,7 +215,7 @@ class ClaimsSolution(Solution):
             "suggested_threshold": thresholds.suggested(self.scan),
             "max_likelihood_shape": estimate,
             "max_log_likelihood": self.data.log_likelihood(math.log(estimate)) if estimate else 0.0,
-            "log_evidence": (self.parts["shape"].log_evidence or (lambda: None))(),
+            "log_evidence": self.posterior.log_evidence,
         }
 
     @cached_property
@@ -227,7 +234,7 @@ class ClaimsSolution(Solution):
         lines.append(Line("Probability that shape <= 1", *self.confidence(1), attained=is_fixed))
         if "frequency" in self.parts:
             lines.append(Line("Claims a year", self._quantities["frequency"]))
-        share = TopShare(self.shape, 0.2, self.source)
+        share = TopShare(self.posterior, 0.2)
         lines.append(Line("Share of cost from the largest fifth", share))
         for name, (label, value) in self.figures.items():
             if value is not None:
@@ -253,7 +260,7 @@ class ClaimsSolution(Solution):
         return facts
 
     def method(self) -> dict[str, Any]:
-        return self.parts["shape"].method()
+        return (self.parts["shape"] if self.source == "exact" else self.posterior).method()
 
     def warnings(self, questions: Questions) -> list[Notice]:
         found = inaccuracy_warnings(max((x["change"] for x in self.risks.values()), default=0))
@@ -286,19 +293,6 @@ class ClaimsSolution(Solution):
             return []
         message = "The yearly loss leaves out claims below the threshold."
         return [Notice("small_claims_omitted", message)]
-
-    def tails_of_draws(
-        self, posterior: "xr.Dataset", rng: np.random.Generator
-    ) -> Mapping[str, Tails]:
-        tails: dict[str, Tails] = {}
-        for name, part in self.parts.items():
-            if part.obstacle_to_sampling() is None:
-                names = {new: old for old, new in renamed(name).items() if new in posterior}
-                own = part.tails_of_draws(posterior[list(names)].rename(names), rng)
-                tails |= {renamed(name)[key]: value for key, value in own.items()}
-        if isinstance(self.loss, YearlyLoss) and "yearly_loss" in posterior:
-            tails["the yearly loss"] = self.loss.tails_of(floats(posterior["yearly_loss"]), rng)
-        return tails
 
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
         name = next(key for key, x in self.parts.items() if x.obstacle_to_sampling() is None)

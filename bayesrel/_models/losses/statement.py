@@ -31,7 +31,7 @@ def prior_inputs(priors: Mapping[str, ResolvedPrior]) -> dict[str, float]:
 
 
 def _observe_costs(log_shape: Any, held: Mapping[str, Any]) -> None:
-    """Pareto costs, of which a censored one is a lower bound. A row stands for `repeats` claims.
+    """Observe Pareto costs. A censored one is a lower bound, and a row is `repeats` claims.
 
     The density is restated in the log of the shape, as `pm.Censored` is lost where that underflows.
     """
@@ -80,7 +80,7 @@ def model(data: Claims, priors: Mapping[str, ResolvedPrior], years: float | None
 def shape_blueprint(
     data: Claims, variable: prior_variable.SimpleVariable | MixtureVariable
 ) -> Blueprint:
-    """The shape's factor on two rows, the settled and the censored claims, in thresholds.
+    """State the shape's factor on two rows, the settled and the censored claims, in thresholds.
 
     Claims of one kind have the likelihood of as many claims at their geometric mean.
     """

@@ -16,7 +16,7 @@ _FEWEST, _THINNING = 10, 0.85
 
 
 def misfit(log_ratios: Floats, censored: np.ndarray) -> tuple[float, float] | None:
-    """A Kolmogorov distance and its posterior predictive tail probability, for sorted claims.
+    """Give a Kolmogorov distance and its posterior predictive p-value, for sorted claims.
 
     Log ratios are exponential, so the running total of their exposure, as a share of all of it,
     is uniform at each claim. That holds at every shape: the replicates' distance has Kolmogorov's
@@ -65,7 +65,7 @@ def with_intervals(rows: list[dict[str, Any]], level: float) -> list[dict[str, A
 
 
 def suggested(rows: list[dict[str, Any]]) -> float | None:
-    """The lowest threshold that fits well, as does the next one up."""
+    """Give the lowest threshold that fits well, as does the next one up."""
     fits = [(row["p_value"] or 0) >= _GOOD for row in rows]
     pairs = zip(rows, fits, [*fits[1:], True], strict=False)
     return next((row["threshold"] for row, own, following in pairs if own and following), None)

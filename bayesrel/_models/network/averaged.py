@@ -14,13 +14,13 @@ from bayesrel._fit.result import Result
 from bayesrel._fit.solution import Line, Listing
 from bayesrel._models.network.history import History
 from bayesrel._models.network.posterior import NetworkPosterior
-from bayesrel._models.network.solution import Asked, NetworkSolution
+from bayesrel._models.network.solution import NetworkQuestions, NetworkSolution, probability_line
 from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.memo import Memo
 from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._questions.options import Questions
 from bayesrel._questions.requirement import Chance
-from bayesrel._text import figure, number, quoted
+from bayesrel._text import bounded_probability, figure, number, quoted
 
 #: IEC 61508's bands for low demand: each level, and the average that it must stay below.
 SIL_LIMITS = {4: 1e-4, 3: 1e-3, 2: 1e-2, 1: 1e-1}
@@ -29,12 +29,12 @@ _INEXACT = 0.01
 
 
 class AveragedSolution(NetworkSolution):
-    """Targets and predictions are about the first top event's average."""
+    """The solution with --average, whose targets are about the first top event's average."""
 
     def __init__(
         self,
         posterior: NetworkPosterior,
-        asked: Asked,
+        asked: NetworkQuestions,
         parts: Mapping[str, Result],
         may_sample: bool,
     ) -> None:
@@ -57,13 +57,15 @@ class AveragedSolution(NetworkSolution):
         if isinstance(pair[0], Certain):
             p, q = self.history(formula).point.tolist()
             return Certain(p, "exact"), Certain(q, "exact")
-        (ps, qs), weights = self.history(formula).at_points, self.posterior.points.weights
-        return WeightedQuantity(ps, weights, self.source), WeightedQuantity(
-            qs, weights, self.source
-        )
+        weights, sides = self.posterior.points.weights, self.history(formula).at_points
+        failing, working = (WeightedQuantity(x, weights, self.source) for x in sides)
+        return failing, working
+
+    def _point_average(self, formula: Formula) -> Chance:
+        return Chance(*self.history(formula).point.tolist())
 
     def _answer_point(self) -> Chance:
-        return Chance(*self.history(self.first).point.tolist())
+        return self._point_average(self.first)
 
     def _answer_at_points(self) -> tuple[Floats, Floats]:
         return self.history(self.first).at_points, self.posterior.points.weights
@@ -84,7 +86,7 @@ class AveragedSolution(NetworkSolution):
         return {**super()._values, **own}
 
     def _bands(self, name: str) -> list[dict[str, Any]]:
-        """Level 0 is none. An average below 1e-5 counts as level 4."""
+        """Give the probability of each SIL. Level 0 is none, and below 1e-5 is still level 4."""
         if (pair := self.average(name)) is None:
             return []
         edges = [0.0, *SIL_LIMITS.values(), 1.0]
@@ -116,14 +118,11 @@ class AveragedSolution(NetworkSolution):
         return self.history(self.first).importance if self.asked.importance else []
 
     def lines(self, questions: Questions) -> list[Line]:
-        lines, ends = [], {f"Probability of {name}" for name in self.definition.top}
-        for name in self.definition.top:
-            label, pair, (p, q) = f"Average of {name}", self.average(name), self.history(name).point
-            if pair is None or isinstance(pair[0], Certain):
-                label += ", at the parameters' means" * (pair is None)
-                lines.append(Line(label, float(p), float(q), attained=True))
-            else:
-                lines.append(Line(label, *pair, attained=True, plug_in=float(p)))
+        ends = {f"Probability of {name}" for name in self.definition.top}
+        lines = [
+            probability_line(f"Average of {x}", self.average(x), self._point_average(x))
+            for x in self.definition.top
+        ]
         return lines + [
             replace(x, label=f"{x.label} at the end") if x.label in ends else x
             for x in super().lines(questions)
@@ -134,11 +133,13 @@ class AveragedSolution(NetworkSolution):
             """The points cannot resolve a far tail."""
             if is_certain:
                 return figure(chance)
-            if 1e-4 <= chance <= 0.9999:
+            if least <= chance <= 1 - least:
                 return f"{chance:.4f}"
-            return "< 0.0001" if chance < 0.5 else "> 0.9999"
+            return bounded_probability(chance, least)
 
         is_certain = not self.history(self.first).is_uncertain
+        is_random = self.has_points and not is_certain and self.source != "exact"
+        least = max(9 * self._noise() ** 2 if is_random else 0, 1e-4)
         rows = [
             [
                 f"SIL {x['sil']}" if x["sil"] else "none",
@@ -189,22 +190,14 @@ class AveragedSolution(NetworkSolution):
     def notes(self, questions: Questions) -> list[Notice]:
         asked, notes = self.asked, super().notes(questions)
         own = self.definition
-        if any(
-            (
-                asked.importance,
-                asked.cut_sets,
-                asked.dependence,
-                own.loss,
-                own.tests,
-                own.event_trees,
-            )
-        ):
+        others = asked.importance, asked.cut_sets, asked.dependence
+        if any(others) or own.loss or own.tests or own.event_trees:
             message = (
                 "Only the averages, their levels and their causes are over the mission. All other "
                 "figures take the events' probabilities at its end."
             )
             notes.append(Notice("average_scope", message))
-        if self.history(self.first).is_level:
+        if self.history(self.first).is_constant:
             message = (
                 f"Nothing under {quoted(self.first)} changes with time, so it is its own average."
             )

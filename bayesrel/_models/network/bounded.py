@@ -12,8 +12,8 @@ from bayesrel._expressions.formulas import Formula
 from bayesrel._fit.solution import Line, Solution
 from bayesrel._models.network.circuit import Circuit, OutOfReachError
 from bayesrel._models.network.definition import Definition
-from bayesrel._models.network.inputs import Inputs
-from bayesrel._models.network.solution import Asked
+from bayesrel._models.network.inputs import EventInputs
+from bayesrel._models.network.solution import NetworkQuestions
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._parallel.progress import progress
 from bayesrel._questions.options import Questions
@@ -21,9 +21,9 @@ from bayesrel._text import figure, listed, quoted
 
 
 def bounds_of(
-    definition: Definition, circuit: Circuit, inputs: Inputs, given: Formula | None
+    definition: Definition, circuit: Circuit, inputs: EventInputs, given: Formula | None
 ) -> dict[str, list[float]]:
-    """For each top event, with the parameters at their means. An exact value is both bounds."""
+    """Bound each top event at the parameters' means. An exact value is both of its bounds."""
     from bayesrel._diagram import bounding
 
     means = inputs.at_means()
@@ -60,7 +60,11 @@ class BoundedSolution(Solution):
     scale, own_variables, source = PROBABILITY, (), "exact"
 
     def __init__(
-        self, definition: Definition, inputs: Inputs, asked: Asked, found: Mapping[str, list[float]]
+        self,
+        definition: Definition,
+        inputs: EventInputs,
+        asked: NetworkQuestions,
+        found: Mapping[str, list[float]],
     ) -> None:
         self._definition, self._inputs, self._asked, self._found = definition, inputs, asked, found
         #: What an export needs, which takes no diagram.

@@ -29,7 +29,7 @@ class Causes:
         return importance.ranked(self._posterior, diagram, level if is_uncertain else None)
 
     def measures(self) -> dict[str, float | None]:
-        """Of every basic event. One that the gate does not hold changes nothing."""
+        """Give every basic event's importance. One that is not under the gate changes nothing."""
         posterior, diagram = self._posterior, self._posterior.circuit.whole.diagram(self._first)
         own = dict(
             zip(diagram.events, importance.at_means(posterior, diagram).T.tolist(), strict=True)
@@ -93,7 +93,7 @@ class Causes:
         return int(count) if count < 2**53 else count, rows
 
     def _cut_sets_after_each(self, outcome: Outcome) -> tuple[float, list[dict[str, Any]]]:
-        """Each starts with its initiating event, at its share of the frequency."""
+        """List an end state's cut sets, each with its initiating event and scaled by its share."""
         rates = self._posterior.definition.initiating_events
         shares = {x: float(evaluate(rates[x], self._posterior.means)) for x in outcome.after}
         rows = [
@@ -124,28 +124,15 @@ class Causes:
             tables.append((["event", "before", "after"], rows, "events, the most raised first"))
         if with_importance:
             ranking = self.ranking(level)
-            spans = any("fussell_vesely_lower" in row for row in ranking)
             rows = [
-                [
-                    row["event"],
-                    row["fussell_vesely"],
-                    *(
-                        [(row["fussell_vesely_lower"], row["fussell_vesely_upper"])]
-                        if spans
-                        else []
-                    ),
-                    *(row[key] for key in ("birnbaum", "raw", "rrw")),
-                ]
-                for row in ranking
+                [x["event"], x["fussell_vesely"], x["birnbaum"], x["raw"], x["rrw"]]
+                for x in ranking
             ]
-            header = [
-                f"cause of {self._first}",
-                "Fussell-Vesely",
-                *["interval"] * spans,
-                "Birnbaum",
-                "RAW",
-                "RRW",
-            ]
+            header = [f"cause of {self._first}", "Fussell-Vesely", "Birnbaum", "RAW", "RRW"]
+            if any("fussell_vesely_lower" in x for x in ranking):
+                header.insert(2, "interval")
+                for row, x in zip(rows, ranking, strict=True):
+                    row.insert(2, (x["fussell_vesely_lower"], x["fussell_vesely_upper"]))
             tables.append((header, rows, "events, the largest share first"))
             rows = [list(row.values()) for row in self.uncertainty]
             tables.append((["test next", "share of the variance"], rows, "parameters"))

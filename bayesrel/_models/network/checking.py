@@ -16,6 +16,7 @@ from bayesrel._models.network.parameters import Fitted
 from bayesrel._models.network.posterior import NetworkPosterior
 from bayesrel._models.network.solution import NetworkSolution
 from bayesrel._models.network.tempering import tempered_draws
+from bayesrel._models.network.truth import disagreements
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._parallel.progress import progress
 from bayesrel._posterior.quantity import WeightedQuantity
@@ -50,7 +51,7 @@ def sampled_scores(posterior: NetworkPosterior, record: Record) -> "xr.DataTree 
 def completed(
     solution: NetworkSolution, trace: "xr.DataTree | None", record: Record
 ) -> "xr.DataTree":
-    """With every parameter and top event, and any yearly loss, at each draw."""
+    """Add every parameter and top event, and any yearly loss, at each draw to the trace."""
     import xarray as xr
 
     posterior, definition = solution.posterior, solution.definition
@@ -70,11 +71,8 @@ def completed(
     if isinstance(solution, AveragedSolution):
         means = [solution.history(name).averages(values, count)[0] for name in definition.top]
         drawn["average"] = ((*dims, "event"), np.stack(means, axis=-1).reshape(tops.shape))
-    coords: dict[str, Any] = {
-        "chain": range(shape[0]),
-        "draw": range(shape[1]),
-        "event": definition.top,
-    }
+    coords: dict[str, Any] = {"chain": range(shape[0]), "draw": range(shape[1])}
+    coords["event"] = definition.top
     if posterior.scores is not None:
         drawn["score"], coords["tested"] = ((*dims, "tested"), posterior.scores), posterior.tested
     if (loss := solution.loss) and (stated := definition.loss):
@@ -143,12 +141,18 @@ def verdict(solution: NetworkSolution, trace: "xr.DataTree", record: Record) -> 
     )
 
 
-def with_parts(check: Check, parts: Mapping[str, Result]) -> Check:
-    """A part that fails its check fails the whole."""
+def with_parts_and_gates(
+    check: Check, parts: Mapping[str, Result], posterior: NetworkPosterior, record: Record
+) -> Check:
+    """A part that fails its check fails the whole, and so does a diagram that is not its gate."""
     reasons = [
         f"Part {quoted(name)}: {reason}"
         for name, part in parts.items()
         if part.check.verdict == "fail"
         for reason in part.check.reasons
     ]
+    if record.sample:
+        own = posterior.definition
+        asked = [*map(posterior.joint, own.top), *(test.event for test, _ in posterior.tests)]
+        reasons += disagreements(own, posterior.circuit, asked)
     return replace(check, verdict="fail", reasons=(*check.reasons, *reasons)) if reasons else check

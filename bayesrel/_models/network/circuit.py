@@ -27,7 +27,7 @@ class OutOfReachError(InputError):
 
 
 class Circuit:
-    """Events whose probability is just 0 or 1 are constants in it, unless `folds` is false."""
+    """The gates as a Boolean circuit. If `folds`, events of probability 0 or 1 are constants."""
 
     def __init__(self, definition: Definition, folds: bool = True) -> None:
         self._definition, self.events = definition, list(definition.events)
@@ -40,7 +40,7 @@ class Circuit:
 
     @cached_property
     def whole(self) -> "Circuit":
-        """For causes, in which a fault tree's events count whatever their probability.
+        """The circuit for importance and cut sets, in which events of probability 0 or 1 count.
 
         With event trees, those of probability 0 or 1 are switches, and stay constants.
         """
@@ -56,9 +56,8 @@ class Circuit:
         inputs = list(map(self.literal, operands))
         if kind == "not":
             return inputs[0] ^ 1
-        return {"and": self.logic.all_of, "or": self.logic.any_of, "xor": self.logic.parity}[kind](
-            inputs
-        )
+        gates = {"and": self.logic.all_of, "or": self.logic.any_of, "xor": self.logic.parity}
+        return gates[kind](inputs)
 
     def diagram(self, formula: Formula) -> Diagram:
         if (literal := self.literal(formula)) not in self._diagrams:

@@ -15,17 +15,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayesrel._errors import InputError
-from bayesrel._expressions.formulas import Formula
+from bayesrel._expressions.formulas import Formula, one_minus
 from bayesrel._text import listed, quoted
 
 MODELS = ("beta-factor", "mgl", "alpha-factor", "phi-factor")
 MAX_EVENTS = 1_023
 #: How far from 1 the sum of rounded alpha factors may be.
 ALPHA_TOLERANCE = 0.01
-
-
-def _rest(factor: Formula) -> Formula:
-    return "+", 1.0, ("neg", factor)
 
 
 @dataclass(frozen=True)
@@ -65,12 +61,12 @@ class Group:
             )
 
     def _shares(self) -> dict[int, Formula]:
-        """By the number of members that fail together: their share of a member's probability."""
+        """Give the share of a member's probability for each number that fail together."""
         factors = self.factors
         if self.model == "beta-factor":
-            return {1: _rest(factors[0]), len(self.members): factors[0]}
+            return {1: one_minus(factors[0]), len(self.members): factors[0]}
         if self.model == "mgl":
-            ends = [*map(_rest, factors), 1.0]
+            ends = [*map(one_minus, factors), 1.0]
             return {k: ("*", 1.0, *factors[: k - 1], end) for k, end in enumerate(ends, 1)}
         if self.model == "phi-factor":
             ways = (float(math.comb(len(self.members) - 1, k)) for k in range(len(factors)))
@@ -79,9 +75,8 @@ class Group:
         return {k: ("/", term, ("+", *weighted.values())) for k, term in weighted.items()}
 
     def expanded(self) -> tuple[dict[str, Formula], dict[str, Formula]]:
-        """The group's events, and the gate that each member becomes."""
+        """Give the group's events, and the gate that each member becomes."""
         events: dict[str, Formula] = {}
-        gates: dict[str, Formula] = {}
         causes: dict[str, list[str]] = {member: [] for member in self.members}
         for size, share in self._shares().items():
             ways = float(math.comb(len(self.members) - 1, size - 1))
@@ -90,5 +85,4 @@ class Group:
                 events[name] = "/", ("*", share, self.probability), ways
                 for member in subset:
                     causes[member].append(name)
-        gates |= {member: ("or", *own) for member, own in causes.items()}
-        return events, gates
+        return events, {member: ("or", *own) for member, own in causes.items()}

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesrel._errors import InputError, errors_in
 from bayesrel._expressions.evaluation import evaluate
-from bayesrel._expressions.formulas import Formula
+from bayesrel._expressions.formulas import Formula, one_minus
 from bayesrel._expressions.periodic import FORMS, PERIODIC_TEST
+from bayesrel._models.network.keys import keyed
 from bayesrel._models.network.laws import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -18,7 +19,7 @@ from bayesrel._models.network.laws import (
     repaired,
 )
 from bayesrel._questions.options import in_plain_numbers
-from bayesrel._text import listed, number, quoted, suggestion
+from bayesrel._text import number, quoted
 
 #: The keys that call for the complete form of a periodic test, and their defaults.
 _DETAILS = {"test_duration": 0.0, "test_failure": 0.0, "detection": 1.0, "restart_failure": 0.0}
@@ -29,7 +30,7 @@ _DOMAINS = {**TEST_DOMAINS, "repair_time": POSITIVE, "coverage": PROBABILITY}
 
 
 def is_component(given: Any) -> bool:
-    """Any other table stands for a fit."""
+    """Say whether a table states a component. Any other table stands for a fit."""
     return (
         isinstance(given, Mapping)
         and bool(given.keys() & set(KEYS))
@@ -38,11 +39,7 @@ def is_component(given: Any) -> bool:
 
 
 def _check_keys(given: Mapping[str, Any]) -> None:
-    for key in (key for key in given if key not in KEYS):
-        hint = suggestion(str(key), KEYS)
-        raise InputError(
-            f"the key {quoted(key)} is unknown.{hint} Choose from {listed(KEYS, len(KEYS))}."
-        )
+    keyed(given, (), KEYS)
     if "rate" not in given:
         raise InputError("the key 'rate' is missing. Give the component's failure rate.")
     repairs = given.keys() & {"repair_time", "repair_rate"}
@@ -66,7 +63,7 @@ def _check(key: str, value: float) -> None:
 
 
 def unavailability(given: Mapping[str, Any], read: Callable[[str, Any], Formula]) -> Formula:
-    """The formula of a component, in `mission`. `read` gives that of one key's value."""
+    """Build a component's unavailability as a formula of `mission`. `read` parses one value."""
     _check_keys(given)
     law: dict[str, Formula] = {}
     for key in (key for key in given if key != "available_in_test"):
@@ -98,13 +95,13 @@ def unavailability(given: Mapping[str, Any], read: Callable[[str, Any], Formula]
     if "coverage" not in law:
         return tested
     # The failures that no test reveals are a second component, in series with the first.
-    hidden = "*", ("+", 1.0, ("neg", law["coverage"])), rate
+    hidden = "*", one_minus(law["coverage"]), rate
     spared = "exp", ("neg", ("*", hidden, "mission"))
     return "+", exponential(hidden, "mission"), ("*", spared, tested)
 
 
 def periodic_tests(formula: Formula) -> Iterator[dict[str, Formula]]:
-    """The arguments, by name, of each periodic test in a formula."""
+    """Yield the arguments, by name, of each periodic test in a formula."""
     if isinstance(formula, tuple):
         if formula[0] == PERIODIC_TEST:
             yield dict(zip(FORMS[len(formula) - 1], formula[1:], strict=True))

@@ -1,11 +1,11 @@
 """A network as it was stated, checked and parsed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesrel._errors import InputError, Notice, errors_in
-from bayesrel._expressions.formulas import Formula, from_json, names_in, parse_logic
+from bayesrel._expressions.formulas import Formula, names_in, parse_logic
 from bayesrel._expressions.syntax import Names
 from bayesrel._fit.fit import Fit, result_of
 from bayesrel._fit.result import Result
@@ -14,10 +14,11 @@ from bayesrel._models.losses.solution import ClaimsSolution
 from bayesrel._models.network import components
 from bayesrel._models.network import parameters as sources
 from bayesrel._models.network.common_cause import Group
-from bayesrel._models.network.event_trees import EventTree, Outcomes, restored, stated_tree
+from bayesrel._models.network.event_trees import EventTree, Outcomes, stated_tree
 from bayesrel._models.network.events import Event, flattened
 from bayesrel._models.network.factors import learned
-from bayesrel._models.network.parameters import Fitted, Parsed, Source, free_name, in_order
+from bayesrel._models.network.keys import by_name, checked_labels, entries, keyed
+from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed, free_name, in_order
 from bayesrel._models.network.requirements import Requirement
 from bayesrel._models.network.updates import Updates
 from bayesrel._questions import options
@@ -26,7 +27,7 @@ from bayesrel._text import listed, quoted, suggestion
 from bayesrel.priors import Prior
 from bayesrel.priors._prior import NAMED
 
-MAX_NAMES, MAX_TOPS = 200_000, 1_000
+MAX_TOPS = 1_000
 #: The keys of a loss that take a whole fit, and the kind of that fit.
 LOSS_PARTS = {"claims": ClaimsFamily.kind}
 
@@ -45,45 +46,8 @@ class Loss:
     claims: Result
 
 
-def keyed(given: Any, required: Sequence[str], optional: Sequence[str] = ()) -> Mapping[str, Any]:
-    every = [*required, *optional]
-    if not isinstance(given, Mapping):
-        raise InputError(f"{quoted(given)} cannot be used. Give a table with {listed(required)}.")
-    for key in (key for key in given if key not in every):
-        hint = suggestion(str(key), every)
-        raise InputError(f"the key {quoted(key)} is unknown.{hint} Choose from {listed(every)}.")
-    for key in (key for key in required if key not in given):
-        raise InputError(f"the key {quoted(key)} is missing. Give {listed(required)}.")
-    return given
-
-
-def _by_name(section: str, given: Any) -> dict[str, Any]:
-    if not isinstance(given := {} if given is None else given, Mapping):
-        raise InputError(f"{section}: {quoted(given)} cannot be used. Give a table, by name.")
-    if len(given) > MAX_NAMES:
-        raise InputError(f"{section}: there are more than the limit of {MAX_NAMES:,}. Split it.")
-    for name, value in given.items():
-        # Another format may use these words as names, since its formulas are not text.
-        is_keyword = name in ("and", "or", "not") and not isinstance(value, Parsed)
-        if not (isinstance(name, str) and name.strip()) or is_keyword:
-            raise InputError(f"{section}: {quoted(name)} cannot be a name. Choose another.")
-    return dict(given)
-
-
-def _labels(given: Any) -> dict[str, str]:
-    given = {} if given is None else given
-    if not (isinstance(given, Mapping) and all(isinstance(x, str) for x in given.values())):
-        raise InputError('labels: give a table of texts by name, such as { a = "Pump A stops" }.')
-    return dict(given)
-
-
-def _entries(section: str, given: Any) -> list[tuple[str, Any]]:
-    items = [given] if isinstance(given, Mapping) else one_or_many(given or ())
-    return [(f"{section}, entry {index}", item) for index, item in enumerate(items, 1)]
-
-
 class Definition:
-    """The arguments are those of `EventNetwork`."""
+    """The parameters, events and gates as formulas, from the arguments of `EventNetwork`."""
 
     def __init__(
         self,
@@ -102,11 +66,11 @@ class Definition:
         counts: Any = None,
         labels: Any = None,
     ) -> None:
-        gates = _by_name("gates", {"top": gates} if isinstance(gates, Event | str) else gates)
+        gates = by_name("gates", {"top": gates} if isinstance(gates, Event | str) else gates)
         combined, declared = flattened({k: x for k, x in gates.items() if isinstance(x, Event)})
         gates |= {name: Parsed(formula) for name, formula in combined.items()}
-        events, parameters = _by_name("events", events), _by_name("parameters", parameters)
-        for name in (name for name in _by_name("events", declared) if name in events):
+        events, parameters = by_name("events", events), by_name("parameters", parameters)
+        for name in (name for name in by_name("events", declared) if name in events):
             raise InputError(f"events.{name}: it is defined twice, here and in an Event. Keep one.")
         events |= declared
         for name in (name for name in gates if name in events):
@@ -115,10 +79,10 @@ class Definition:
             )
 
         #: Descriptions, for drawings, of events, gates, and the columns of event trees.
-        self.labels = _labels(labels)
+        self.labels = checked_labels(labels)
         self._numbers = Names([*parameters, "mission"])
         self._taken = set(self._numbers.known)
-        self.parameters: dict[str, Source] = {}
+        self.parameters: dict[str, ParameterSource] = {}
         self.notes: list[Notice] = []
         for name, given in parameters.items():
             with errors_in(f"parameters.{name}"):
@@ -132,20 +96,20 @@ class Definition:
         updates = Updates(counts, self.parameters, self._new_parameter)
         updates.events(self.stated_events)
         gates |= {name: Parsed(float(x)) for name, x in events.items() if isinstance(x, bool)}
-        self.groups = [self._group(*entry) for entry in _entries("common_cause", common_cause)]
+        self.groups = [self._group(*entry) for entry in entries("common_cause", common_cause)]
         self.events, members = self._expanded(gates)
 
         self.names = Names([*self.events, *gates, *members])
-        self.event_trees = [self._tree(*x) for x in _by_name("event_trees", event_trees).items()]
+        self.event_trees = [self._tree(*x) for x in by_name("event_trees", event_trees).items()]
         self.initiating_events = {
             name: self._number(f"initiating_events.{name}", name, given)
-            for name, given in _by_name("initiating_events", initiating_events).items()
+            for name, given in by_name("initiating_events", initiating_events).items()
         }
         updates.frequencies(self.initiating_events, [x.initiating_event for x in self.event_trees])
         totals = [group.probability for group in self.groups]
         updates.parameters([*self.stated_events.values(), *totals], self.names.known)
         self.notes, self.warnings = self.notes + updates.notes, updates.warnings
-        ends = _by_name("end_states", end_states)
+        ends = by_name("end_states", end_states)
         self.outcomes = Outcomes(self.event_trees, self.initiating_events, ends, self.names.known)
         self.events |= self.outcomes.events
         members |= self.outcomes.gates
@@ -154,16 +118,16 @@ class Definition:
         every = {**members, **self.stated_gates}
         order = in_order({name: list(names_in(x)) for name, x in every.items()}, "gate")
         self.gates = {name: every[name] for name in order}
-        self.tests = [self._test(*entry) for entry in _entries("tests", tests)]
+        self.tests = [self._test(*entry) for entry in entries("tests", tests)]
         self.loss = None if loss is None else self._loss(loss)
         self.top = self._tops(top)
         self.requirements = []
-        for place, given in _entries("requirements", requirements):
+        for place, given in entries("requirements", requirements):
             with errors_in(place):
                 keys = keyed(given, ["quantity"], ["bound", "at_most", "at_least", "confidence"])
                 self.requirements.append(Requirement.of(keys, self.parameters))
 
-    def _add_parameter(self, name: str, source: Source) -> None:
+    def _add_parameter(self, name: str, source: ParameterSource) -> None:
         if free_name(name) != name:
             raise InputError(f"a parameter cannot be called {quoted(name)}. Choose another name.")
         self.parameters[name] = source
@@ -180,7 +144,7 @@ class Definition:
             return source.formula
         return self._new_parameter(name, source)
 
-    def _new_parameter(self, wanted: str, source: Source) -> str:
+    def _new_parameter(self, wanted: str, source: ParameterSource) -> str:
         self._taken.add(name := free_name(wanted, self._taken))
         self.parameters[name] = source
         return name
@@ -260,11 +224,8 @@ class Definition:
 
     def _loss(self, given: Any) -> Loss:
         with errors_in("loss"):
-            rate = (
-                self.outcomes.frequencies.get(str(given.get("event")))
-                if isinstance(given, Mapping)
-                else None
-            )
+            event = given.get("event") if isinstance(given, Mapping) else None
+            rate = self.outcomes.frequencies.get(str(event))
             # A sequence or an end state is demanded as often as its initiating events occur.
             given = given if rate is None else {"demands_per_year": Parsed(rate), **given}
             keyed(given, ["event", "demands_per_year", "claims"])
@@ -286,13 +247,11 @@ class Definition:
         unused = [
             k for k, x in self.stated_gates.items() if k not in used and not isinstance(x, float)
         ]
-        tops = (
-            list(dict.fromkeys(map(str, one_or_many(given))))
-            if given is not None
-            else self.outcomes.reported or unused or list(self.events)
-        )
+        tops = self.outcomes.reported or unused or list(self.events)
+        if given is not None:
+            tops = list(dict.fromkeys(map(str, one_or_many(given))))
         for name in (name for name in tops if name not in self.names.known):
-            hint = suggestion(name, list(self.names.known)[:2000]) or " Define it, or correct it."
+            hint = suggestion(name, self.names.known) or " Define it, or correct it."
             raise InputError(f"top: there is no event or gate {quoted(name)}.{hint}")
         if not 0 < len(tops) <= MAX_TOPS + len(self.outcomes.reported):
             cause = f"there are more than the limit of {MAX_TOPS:,}" if tops else "there is none"
@@ -300,7 +259,7 @@ class Definition:
         return tops
 
     def replace_priors(self, priors: Mapping[str, Prior]) -> None:
-        """A name is a parameter's, or else that of a parameter within one part, such as `alpha`."""
+        """Set the priors of parameters by name, or of a part's own parameter such as `alpha`."""
         for name, prior in priors.items():
             if (own := self.parameters.get(name)) is None:
                 self._refitted(*self._part_with(name, prior))
@@ -335,7 +294,7 @@ class Definition:
 
     @property
     def parts(self) -> dict[str, Result]:
-        """Each fit once, under the name of the first parameter that it gives."""
+        """The fits that the network rests on, each under the first parameter that it gives."""
         named = [(name, x.fit) for name, x in self.parameters.items() if isinstance(x, Fitted)]
         named += [("loss.claims", self.loss.claims)] if self.loss else []
         names: dict[Result, str] = {}
@@ -343,64 +302,9 @@ class Definition:
             names.setdefault(fit, name)
         return {name: fit for fit, name in names.items()}
 
-    def to_json(self) -> dict[str, Any]:
-        parts, loss = list(self.parts.values()), self.loss
-        trees = {
-            "event_trees": list(map(asdict, self.event_trees)),
-            "initiating_events": self.initiating_events,
-            "end_states": self.outcomes.stated_end_states,
-        }
-        return {
-            "parameters": {name: sources.to_json(x, parts) for name, x in self.parameters.items()},
-            "events": self.stated_events,
-            "gates": self.stated_gates,
-            "top": self.top,
-            "tests": [asdict(test) for test in self.tests],
-            "common_cause": [asdict(group) for group in self.groups],
-            "loss": loss and [loss.event, loss.demands, parts.index(loss.claims)],
-            "requirements": [requirement.to_json() for requirement in self.requirements],
-            **(trees if self.event_trees else {}),
-            **({"labels": self.labels} if self.labels else {}),
-        }
-
-
-def arguments_of(stored: Mapping[str, Any], parts: list[Result]) -> dict[str, Any]:
-    """The inverse of `to_json`."""
-
-    def parsed(formula: Any) -> Parsed:
-        return Parsed(from_json(formula))
-
-    loss = stored["loss"]
-    return {
-        "parameters": {k: sources.restored(x, parts) for k, x in stored["parameters"].items()},
-        **{key: {k: parsed(x) for k, x in stored[key].items()} for key in ("events", "gates")},
-        "top": stored["top"],
-        "tests": [{**test, "event": parsed(test["event"])} for test in stored["tests"]],
-        "common_cause": [
-            {
-                **x,
-                "probability": parsed(x["probability"]),
-                "factors": list(map(parsed, x["factors"])),
-            }
-            for x in stored["common_cause"]
-        ],
-        "loss": loss
-        and {
-            "event": parsed(loss[0]),
-            "demands_per_year": parsed(loss[1]),
-            "claims": parts[loss[2]],
-        },
-        "requirements": stored["requirements"],
-        "labels": stored.get("labels"),
-        **restored(stored),
-    }
-
 
 def _inlined(gates: Mapping[str, Formula], formula: Formula) -> Formula:
     if isinstance(formula, tuple):
         return (formula[0], *(_inlined(gates, operand) for operand in formula[1:]))
-    return (
-        _inlined(gates, gates[formula])
-        if isinstance(formula, str) and formula in gates
-        else formula
-    )
+    is_gate = isinstance(formula, str) and formula in gates
+    return _inlined(gates, gates[str(formula)]) if is_gate else formula

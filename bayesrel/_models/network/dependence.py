@@ -13,19 +13,19 @@ from bayesrel._numerics.logs import Floats, floats
 
 
 def _most(chances: Floats, least: int) -> float:
-    """The largest probability that at least so many occur."""
+    """Give the largest probability that at least `least` of the events occur."""
     sums = np.cumsum(np.sort(chances))[len(chances) - least :]
     return min(float((sums / np.arange(1, least + 1)).min()), 1.0)
 
 
 def _fewest(chances: Floats, least: int) -> float:
-    """The smallest."""
+    """Give the smallest probability that at least `least` of the events occur."""
     sums = np.cumsum(np.sort(chances)[::-1])[least - 1 :] - (least - 1)
     return max(float((sums / np.arange(1, len(sums) + 1)).max()), 0.0)
 
 
 def bounds(logic: Logic, literal: int, chance: Callable[[int], tuple[float, float]]) -> Floats:
-    """The least and the greatest probability, from each event's own and its complement."""
+    """Bound a literal's probability. `chance` gives an event's probability and its complement."""
     #: For each node, the two bounds of its probability and then those of its complement.
     known = {0: floats([0, 0, 1, 1])}
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError, errors_in
-from bayesrel._expressions.formulas import Formula, from_json
-from bayesrel._models.network.parameters import Parsed
+from bayesrel._expressions.formulas import Formula
 from bayesrel._tables.cells import one_or_many
 from bayesrel._text import listed, quoted, suggestion
 
@@ -40,11 +39,6 @@ class EventTree:
     functional_events: tuple[str, ...]
     paths: tuple[Path, ...]
 
-    @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> "EventTree":
-        paths = (Path(**{k: from_json(x) for k, x in own.items()}) for own in stored["paths"])
-        return cls(stored["initiating_event"], tuple(stored["functional_events"]), tuple(paths))
-
 
 def _table(given: Any, example: str) -> Mapping[str, Any]:
     if not (isinstance(given, Mapping) and given and all(isinstance(x, str) for x in given)):
@@ -55,7 +49,7 @@ def _table(given: Any, example: str) -> Mapping[str, Any]:
 def stated_tree(
     name: str, given: Mapping[str, Any], logic: Callable[[str, Any], Formula]
 ) -> EventTree:
-    """From the table of a model file. `logic` reads a condition, given its place."""
+    """Read an event tree from a model file's table. `logic` parses a condition, given its place."""
     forks: dict[str, dict[str, Formula]] = {}
     with errors_in("functional_events"):
         for key, own in _table(given["functional_events"], '{ cooling = "no_cooling" }').items():
@@ -204,9 +198,7 @@ class Outcomes:
                     raise InputError("it is empty. List its sequences.")
                 for member in members:
                     if member not in known:
-                        hint = (
-                            suggestion(member, list(known)[:2000]) or " Define it, or correct it."
-                        )
+                        hint = suggestion(member, known) or " Define it, or correct it."
                         raise InputError(f"there is no sequence {quoted(member)}.{hint}")
                     for initiator, gate in known[member]:
                         ways[initiator, name].append(gate)
@@ -230,14 +222,3 @@ class Outcomes:
     @property
     def reported(self) -> list[str]:
         return [outcome.gate for outcome in (*self.end_states, *self.sequences)]
-
-
-def restored(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a network, from a saved fit. One from an earlier release has none."""
-    trees = map(EventTree.restored, stored.get("event_trees", ()))
-    frequencies = stored.get("initiating_events", {})
-    return {
-        "event_trees": {tree.initiating_event: tree for tree in trees},
-        "initiating_events": {name: Parsed(from_json(x)) for name, x in frequencies.items()},
-        "end_states": stored.get("end_states"),
-    }

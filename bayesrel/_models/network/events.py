@@ -76,11 +76,9 @@ class Event:
 
     def __repr__(self) -> str:
         node = self._node
-        return (
-            f"<Event: {node.head[0]} of {len(node.inputs)}>"
-            if node.head
-            else f"Event({node.name!r})"
-        )
+        if node.head:
+            return f"<Event: {node.head[0]} of {len(node.inputs)}>"
+        return f"Event({node.name!r})"
 
 
 def _node_of(event: Event) -> _Node:
@@ -88,7 +86,7 @@ def _node_of(event: Event) -> _Node:
 
 
 def flattened(combined: dict[str, Event]) -> tuple[dict[str, Formula], dict[str, Any]]:
-    """The gates' formulas, with further gates for what is shared or deep, and the events."""
+    """Give the gates' formulas, with further ones for shared or deep parts, and the events."""
     roots = {name: _node_of(event) for name, event in combined.items()}
     order = list(postorder(roots.values(), lambda event: event.inputs))
     uses = Counter(x for event in order for x in event.inputs)
@@ -109,7 +107,4 @@ def flattened(combined: dict[str, Event]) -> tuple[dict[str, Formula], dict[str,
         if event in names or uses[event] > 1 or max(depths) >= _DEPTH:
             name = names.get(event, f"gate {len(gates) + 1}")
             gates[name], forms[event] = forms[event][0], (name, 0)
-    return {
-        **gates,
-        **{name: forms[x][0] for name, x in roots.items() if name not in gates},
-    }, events
+    return gates | {name: forms[x][0] for name, x in roots.items() if name not in gates}, events

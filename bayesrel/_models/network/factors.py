@@ -14,9 +14,9 @@ from typing import Any
 
 from bayesrel import priors
 from bayesrel._errors import InputError, Notice
-from bayesrel._expressions.formulas import Formula
+from bayesrel._expressions.formulas import Formula, one_minus
 from bayesrel._models.demand import DemandFamily
-from bayesrel._models.network.parameters import Fitted, Parsed, Source
+from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed
 from bayesrel._questions.options import checked_number
 from bayesrel._tables.cells import one_or_many
 from bayesrel._text import counted, quoted
@@ -34,8 +34,8 @@ def _numbers(key: str, given: Any, size: int, fix: str) -> list[float]:
     return values
 
 
-def _share(counts: list[float], weights: list[float]) -> Source:
-    """Of the events in all these cells, the share that is not in the first."""
+def _share(counts: list[float], weights: list[float]) -> ParameterSource:
+    """Fit the share of the events that are not in the first cell, under the Dirichlet `weights`."""
     prior = priors.beta(sum(weights[1:]), weights[0])
     if not sum(counts):
         return prior
@@ -48,9 +48,9 @@ def _joined(operator: str, operands: list[Formula]) -> Formula:
 
 
 def learned(
-    group: Mapping[str, Any], size: int, add: Callable[[str, Source], str]
+    group: Mapping[str, Any], size: int, add: Callable[[str, ParameterSource], str]
 ) -> tuple[list[Formula], list[Notice]]:
-    """The factors of the group's model. `add` makes a parameter, and gives the name that it got."""
+    """Give the factors of the group's model. `add` makes a parameter, and returns its name."""
     name, model = str(group["name"]), str(group["model"]).lower()
     if model not in MODELS:
         raise InputError(f"counts: they give no {quoted(model)} factors. Use alpha-factor.")
@@ -66,7 +66,7 @@ def learned(
     shares = [
         add(f"{name}_beyond_{k + 1}", _share(counts[k:], weights[k:])) for k in range(size - 1)
     ]
-    stops: list[list[Formula]] = [[("+", 1.0, ("neg", share))] for share in shares]
+    stops: list[list[Formula]] = [[one_minus(share)] for share in shares]
     alphas = [
         add(f"{name}_alpha_{k + 1}", Parsed(_joined("*", [*shares[:k], *stop])))
         for k, stop in enumerate([*stops, []])

@@ -1,14 +1,15 @@
 """The family behind `EventNetwork`: how its data are read, solved and sampled."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._expressions.formulas import written
+from bayesrel._expressions.simplifying import simplified
 from bayesrel._fit.data import Data, Groups
 from bayesrel._fit.family import Family, Plot
 from bayesrel._fit.record import Record
@@ -19,17 +20,17 @@ from bayesrel._models.network.averaged import AveragedSolution
 from bayesrel._models.network.bounded import BoundedSolution, bounds_of
 from bayesrel._models.network.circuit import Circuit, OutOfReachError
 from bayesrel._models.network.components import periodic_tests
-from bayesrel._models.network.definition import Definition, arguments_of
+from bayesrel._models.network.definition import Definition
 from bayesrel._models.network.events import Event
 from bayesrel._models.network.history import is_timed
-from bayesrel._models.network.inputs import Inputs
-from bayesrel._models.network.parameters import Fitted, Parsed, Source
+from bayesrel._models.network.inputs import EventInputs
+from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed
 from bayesrel._models.network.posterior import NetworkPosterior
-from bayesrel._models.network.solution import Asked, NetworkSolution
+from bayesrel._models.network.solution import NetworkQuestions, NetworkSolution
+from bayesrel._models.network.storage import arguments_of, to_json
 from bayesrel._questions import options
 from bayesrel._sampling.check import Check
 from bayesrel._sampling.nuts import SamplerError
-from bayesrel._tables import TableSource
 from bayesrel._text import counted, joined, number
 from bayesrel.priors import Prior
 from bayesrel.priors._parse import as_prior
@@ -56,27 +57,24 @@ class Structure(Data):
         return {"events": len(own.events), "gates": len(own.gates), "tests": len(own.tests)}
 
     def describe(self) -> str:
-        return joined(
-            [counted(count, key[:-1]) for key, count in self.totals().items() if count]
-            or ["nothing"]
-        )
+        counts = [counted(count, key[:-1]) for key, count in self.totals().items() if count]
+        return joined(counts or ["nothing"])
 
     def columns(self) -> dict[str, list[Any]]:
         events = self._definition.events
-        return {"event": list(events), "probability": list(map(written, events.values()))}
+        return {
+            "event": list(events),
+            "probability": [written(simplified(x)) for x in events.values()],
+        }
 
     def groups(self) -> Groups:
         import xarray as xr
 
-        tests = self._definition.tests
-        return {
-            "observed_data": xr.Dataset(
-                {"occurred": ("test", [x.occurred for x in tests])} if tests else {}
-            ),
-            "constant_data": xr.Dataset(
-                {"trials": ("test", [x.trials for x in tests])} if tests else {}
-            ),
-        }
+        def column(key: str) -> xr.Dataset:
+            values = [getattr(test, key) for test in self._definition.tests]
+            return xr.Dataset({key: ("test", values)} if values else {})
+
+        return {"observed_data": column("occurred"), "constant_data": column("trials")}
 
 
 class NetworkFamily(Family[Structure, NetworkSolution]):
@@ -85,41 +83,9 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
     kind = "network"
     title = "Event network"
 
-    def __init__(
-        self,
-        gates: Mapping[str, str | Event] | str | Event | None = None,
-        *,
-        events: Mapping[str, Any] | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        top: str | Sequence[str] | None = None,
-        tests: Sequence[Mapping[str, Any]] = (),
-        common_cause: Sequence[Mapping[str, Any]] = (),
-        requirements: Sequence[Mapping[str, Any]] = (),
-        loss: Mapping[str, Any] | None = None,
-        event_trees: Mapping[str, Any] | None = None,
-        initiating_events: Mapping[str, Any] | None = None,
-        end_states: Mapping[str, Any] | None = None,
-        counts: TableSource | None = None,
-        labels: Mapping[str, str] | None = None,
-        mission: float | None = None,
-        prior: Prior | str | Mapping[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, *, mission: float | None = None, prior: Any = None, **stated: Any) -> None:
         super().__init__(prior)
-        self._definition = Definition(
-            gates,
-            events,
-            parameters,
-            top,
-            tests,
-            common_cause,
-            loss,
-            requirements,
-            event_trees=event_trees,
-            initiating_events=initiating_events,
-            end_states=end_states,
-            counts=counts,
-            labels=labels,
-        )
+        self._definition = Definition(**stated)
         self._mission = None if mission is None else options.checked_number("mission", mission)
         if self.prior.name not in (NAMED, "jeffreys"):
             raise InputError('prior: name the parameter that it is for, as in "valve=beta(1, 99)".')
@@ -138,7 +104,7 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
         return Circuit(self._definition)
 
     def settings(self) -> dict[str, Any]:
-        return {**self._definition.to_json(), "mission": self._mission}
+        return {**to_json(self._definition), "mission": self._mission}
 
     @classmethod
     def rebuilt(cls, prior: str, settings: Mapping[str, Any], parts: Sequence[Result]) -> Self:
@@ -165,7 +131,7 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
         yield "causes", "The causes, ranked by the share of the probability that goes with each."
 
     def statement(self, data: Structure | None) -> tuple[str, list[str]]:
-        def stated(own: Source) -> str:
+        def stated(own: ParameterSource) -> str:
             if isinstance(own, Fitted):
                 prior = own.fit.family.resolved_prior(own.fit.data)
                 return f"~ {own.name}, from {own.fit.data.describe()}, under {prior}"
@@ -181,16 +147,16 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
         lines += [
             f"{x.occurred:.0f} ~ Binomial({x.trials:.0f}, P({written(x.event)}))" for x in own.tests
         ]
-        lines += [f"{name} = {written(x)}"[:300] for name, x in reversed(own.gates.items())]
+        lines += [
+            f"{name} = {written(simplified(x))}"[:300] for name, x in reversed(own.gates.items())
+        ]
         rest = [f"... and {len(lines) - _STATED_LINES:,} more"] * (len(lines) > _STATED_LINES)
         return words, lines[:_STATED_LINES] + rest
 
     def _posterior(self, given: str | None) -> NetworkPosterior:
         own = self._definition
         condition = None if given is None else own.logic("given", given)
-        return NetworkPosterior(
-            own, self._circuit, Inputs(own, own.parameters, self._mission), condition
-        )
+        return NetworkPosterior(own, self._circuit, EventInputs(own, self._mission), condition)
 
     def pymc_model(self) -> "pm.Model":
         from bayesrel._models.network import sampled
@@ -198,12 +164,28 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
         return sampled.readable(self._posterior(None))
 
     def as_text(self, condition: str | Event | None) -> str | None:
-        """A condition as a result names it."""
+        """Write a condition as the text that a result shows."""
         if isinstance(condition, Event):
             return written(self._definition.logic("given", condition))
         return condition
 
-    def fit(self, asked: Asked, record: Record) -> Result:
+    def _annotated(self, record: Record, inputs: EventInputs, asked: NetworkQuestions) -> Record:
+        """Record what was asked, and the notes and warnings that need no decision diagram."""
+        own = self._definition
+        notes = (*record.notes, *own.notes)
+        if self._mission is not None:
+            use = "is" if inputs.uses_mission else "is in no formula, and changes nothing:"
+            notes += (Notice("mission", f"The mission time {use} {number(self._mission)}."),)
+        warnings = (*record.warnings, *own.warnings, *inputs.checked())
+        return replace(record, findings={"asked": asdict(asked)}, notes=notes, warnings=warnings)
+
+    def fit(
+        self,
+        asked: NetworkQuestions,
+        record: Record,
+        before_sampling: Callable[[list[Result]], None] | None = None,
+    ) -> Result:
+        """`before_sampling` is given the unchecked result, if its figures need no draws."""
         own, data = self._definition, Structure(self._definition)
         try:
             posterior = self._posterior(asked.given)
@@ -211,66 +193,53 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
             # Tests change the parameters, which takes the diagrams.
             if own.tests:
                 raise
-            posterior = None
-        if posterior is None:
             return self._bounded(asked, record)
-        notes = [*record.notes, *own.notes]
-        if self._mission is not None:
-            use = (
-                "is" if posterior.inputs.uses_mission else "is in no formula, and changes nothing:"
-            )
-            notes.append(Notice("mission", f"The mission time {use} {number(self._mission)}."))
+        record = self._annotated(record, posterior.inputs, asked)
         if not asked.average and any(any(periodic_tests(x)) for x in own.events.values()):
             message = (
                 "Tested components rise and fall with time, and these figures are at the end of "
                 "the mission. For the mean over it (PFDavg), give --average."
             )
-            notes.append(Notice("not_averaged", message))
-        warnings = (*record.warnings, *own.warnings, *posterior.inputs.checked())
-        record = replace(
-            record, findings={"asked": asdict(asked)}, notes=tuple(notes), warnings=warnings
-        )
+            record = replace(record, notes=(*record.notes, Notice("not_averaged", message)))
         parts, trace, check = dict(own.parts), None, Check("skipped")
+        solved = cache(lambda: _solution_class(asked)(posterior, asked, parts, record.sample))
         if record.sample:
-            parts = {name: _sampled(x, record, k) for k, (name, x) in enumerate(parts.items(), 1)}
+            if before_sampling and (parts or posterior.tested) and not posterior.needs_nuts:
+                before_sampling([Result(self, data, solved(), replace(record, check=check))])
+            parts |= {name: _sampled(x, record, k) for k, (name, x) in enumerate(parts.items(), 1)}
             posterior.use(dict(zip(own.parts.values(), parts.values(), strict=True)))
             try:
                 trace = checking.sampled_scores(posterior, record)
             except SamplerError as error:
                 check = Check("fail", (str(error),))
-        solution = _solution_class(asked)(posterior, asked, parts, record.sample)
+        solution = solved()
         # What can still be refused is refused now, and not when the result is printed.
         solution.values(record.questions)
         solution.requirements()
         if record.sample and posterior.names and check.verdict != "fail":
             trace = checking.completed(solution, trace, record)
             check = checking.verdict(solution, trace, record)
-        return Result(
-            self, data, solution, replace(record, check=checking.with_parts(check, parts)), trace
-        )
+        check = checking.with_parts_and_gates(check, parts, posterior, record)
+        return Result(self, data, solution, replace(record, check=check), trace)
 
-    def _bounded(self, asked: Asked, record: Record) -> Result:
+    def _bounded(self, asked: NetworkQuestions, record: Record) -> Result:
         own = self._definition
-        inputs = Inputs(own, own.parameters, self._mission)
-        warnings = (*record.warnings, *own.warnings, *inputs.checked())
+        inputs = EventInputs(own, self._mission)
+        record = self._annotated(record, inputs, asked)
         given = None if asked.given is None else own.logic("given", asked.given)
         found = bounds_of(own, self._circuit, inputs, given)
         solution = BoundedSolution(own, inputs, asked, found)
         solution.values(record.questions)
-        findings = {"asked": asdict(asked), "bounds": found}
-        notes = [*record.notes, *own.notes]
-        if inputs.uses_mission and self._mission is not None:
-            notes.append(Notice("mission", f"The mission time is {number(self._mission)}."))
         record = replace(
-            record, findings=findings, notes=tuple(notes), warnings=warnings, check=Check("skipped")
+            record, findings={**record.findings, "bounds": found}, check=Check("skipped")
         )
         return Result(self, Structure(own), solution, record, None)
 
     def restore(self, idata: "xr.DataTree", record: Record) -> Result:
-        asked = Asked(**record.findings["asked"])
+        asked = NetworkQuestions(**record.findings["asked"])
         if found := record.findings.get("bounds"):
             own = self._definition
-            bounded = BoundedSolution(own, Inputs(own, own.parameters, self._mission), asked, found)
+            bounded = BoundedSolution(own, EventInputs(own, self._mission), asked, found)
             return Result(self, Structure(own), bounded, record, idata)
         posterior = self._posterior(asked.given)
         if "posterior" in idata.children:
@@ -279,12 +248,12 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
         return Result(self, Structure(self._definition), solution, record, idata)
 
 
-def _solution_class(asked: Asked) -> type[NetworkSolution]:
+def _solution_class(asked: NetworkQuestions) -> type[NetworkSolution]:
     return AveragedSolution if asked.average else NetworkSolution
 
 
 def _sampled(part: Result, record: Record, index: int) -> Result:
-    """A part that has not been checked yet is, with a seed of its own."""
+    """Sample and check a part that has not been checked yet, with a seed of its own."""
     if part.check.verdict != "skipped" or not isinstance(part.family, TableFamily):
         return part
     seed = int(np.random.SeedSequence([record.seed, index]).generate_state(1)[0])

@@ -12,8 +12,8 @@ from bayesrel._expressions.evaluation import complement, evaluate, with_numpy
 from bayesrel._expressions.formulas import Formula, names_in, written
 from bayesrel._expressions.periodic import PERIODIC_TEST, periodic_test
 from bayesrel._models.network.components import periodic_tests
-from bayesrel._models.network.importance import MEASURES
-from bayesrel._models.network.inputs import Values
+from bayesrel._models.network.importance import MEASURES, event_rows, rounded_share
+from bayesrel._models.network.inputs import NamedValues, rows_of
 from bayesrel._models.network.posterior import NetworkPosterior
 from bayesrel._numerics import time_average
 from bayesrel._numerics.logs import Floats, floats
@@ -30,7 +30,7 @@ _POINT_TOLERANCE, _TOLERANCE, _CURVES = 1e-9, 1e-5, 256
 
 
 class History:
-    """Of one event or gate, from time 0 to the mission time."""
+    """The probability of one event or gate, from time 0 to the mission time."""
 
     def __init__(self, posterior: NetworkPosterior, formula: Formula) -> None:
         self._posterior, self._inputs, self._name = posterior, posterior.inputs, written(formula)
@@ -40,7 +40,7 @@ class History:
         used = [name for own in self._formulas for name in names_in(own)]
         self._used = set(postorder(used, lambda name: names_in(inputs.derived.get(name, 0.0))))
         # What does not change has the same average over any time.
-        self.mission = float(posterior.means.get("mission", self.is_level))
+        self.mission = float(posterior.means.get("mission", self.is_constant))
         if inputs.roots(["mission"]) or not 0 < self.mission < math.inf:
             raise InputError("mission: it needs one known time above 0. Give it with --mission.")
         #: Events of one common-cause group share a periodic test, which is worked out once.
@@ -61,24 +61,22 @@ class History:
         return (formula[0], *map(self._with_calls_named, formula[1:]))
 
     @property
-    def is_level(self) -> bool:
+    def is_constant(self) -> bool:
         return "mission" not in self._used
 
     @property
     def is_uncertain(self) -> bool:
         return bool(self._inputs.roots_of([self._diagram]))
 
-    def _at(self, values: Values, times: Floats) -> Values:
+    def _at(self, values: NamedValues, times: Floats) -> NamedValues:
         values = {**values, "mission": times, ("complement", "mission"): 1 - times}
         for name in list(self._changing)[1:]:
-            formula = self._inputs.derived[name]
-            values[name] = evaluate(formula, values)
-            values["complement", name] = evaluate(complement(formula), values)
+            self._inputs.derive(name, values)
         return values
 
     @np.errstate(all="ignore")
-    def _chances(self, values: Values, times: Floats) -> Floats:
-        """The events', by side, event, time and point. The values are rows, or plain numbers."""
+    def _chances(self, values: NamedValues, times: Floats) -> Floats:
+        """Give the events' probabilities and complements, of shape (2, events, times, points)."""
         values = self._at(values, times[:, None])
         shape = np.broadcast_shapes((len(times), 1), *map(np.shape, values.values()))
         for call, name in self._calls.items():
@@ -97,19 +95,19 @@ class History:
             )
         return np.clip(chances, 0, 1, out=chances)
 
-    def _block(self, values: Values, times: Floats) -> Floats:
+    def _block(self, values: NamedValues, times: Floats) -> Floats:
         chances = self._chances(values, times)
         flat = chances.reshape(2, len(self._formulas), math.prod(shape := chances.shape[2:]))
         return floats(self._diagram.chance(flat)).reshape(2, *shape).swapaxes(1, 2)
 
     @staticmethod
-    def _sides(formula: Formula, values: Values) -> tuple[Floats, Floats]:
+    def _sides(formula: Formula, values: NamedValues) -> tuple[Floats, Floats]:
         # Below a half, one minus the probability has all its digits, and takes less work.
         p = evaluate(formula, values)
         return p, 1 - p if np.max(p) < 0.5 else evaluate(complement(formula), values)
 
-    def curves(self, values: Values, count: int, times: Floats) -> Floats:
-        """The probability and its complement, in the shape (2, count, times)."""
+    def curves(self, values: NamedValues, count: int, times: Floats) -> Floats:
+        """Give the probability and its complement, in the shape (2, count, times)."""
         cells = max(min(_AT_ONCE, _CELLS_AT_ONCE // max(len(self._formulas), 1)), 1)
         width = min(len(times), max(cells // min(count, _CURVES), 1))
         found, height = np.empty((2, count, len(times))), cells // width
@@ -118,14 +116,14 @@ class History:
         }
         for top in range(0, count, height):
             rows = slice(top, top + height)
-            own = {k: x[rows] if np.ndim(x) else x for k, x in needed.items()}
+            own = rows_of(needed, rows)
             for left in range(0, len(times), width):
                 found[:, rows, left : left + width] = self._block(own, times[left : left + width])
         return found
 
     @cached_property
     def edges(self) -> Floats:
-        """0, each time at which a test begins or ends, and the mission time."""
+        """The times at which the curve may jump: 0, each start or end of a test, and the end."""
         ends = self._at(self._posterior.means, floats([0, self.mission]))
         derived = (x for name, x in self._inputs.derived.items() if name in self._used)
         found = floats([0, self.mission])
@@ -150,7 +148,7 @@ class History:
                 )
         return found[np.diff(found, prepend=-math.inf) > 1e-12 * self.mission]
 
-    def _smaller(self, values: Values, count: int, times: Floats) -> Floats:
+    def _smaller(self, values: NamedValues, count: int, times: Floats) -> Floats:
         """Rules are fitted to whichever of the probability and its complement is the smaller."""
         return floats(self.curves(values, count, times)[self._side])
 
@@ -161,7 +159,7 @@ class History:
 
     @cached_property
     def point_rule(self) -> Rule:
-        """For the parameters at their means."""
+        """The quadrature rule over time, with the parameters at their means."""
         means = self._posterior.means
         return time_average.adapted(
             lambda times: self._smaller(means, 1, times), self.edges, _POINT_TOLERANCE, _TIMES
@@ -169,11 +167,11 @@ class History:
 
     @cached_property
     def rule(self) -> Rule:
-        """A short one for the whole posterior, fitted to curves from its bulk and its tails."""
+        """A short rule for the whole posterior, fitted to curves from its bulk and its tails."""
         posterior, count = self._posterior, max(_HELD // len(self.point_rule.times), 32)
         count, tempered = min(count, _CURVES), posterior.points.weights**0.25
         rows = np.random.default_rng(0).choice(len(tempered), count, p=tempered / tempered.sum())
-        own = {k: x[rows] if np.ndim(x) else x for k, x in posterior.values.items()}
+        own = rows_of(posterior.values, rows)
         rule, curves = time_average.adapted(
             lambda times: self._smaller(own, count, times), self.edges, _TOLERANCE, _HELD // count
         )
@@ -188,42 +186,29 @@ class History:
     @cached_property
     @np.errstate(all="ignore")
     def importance(self) -> list[dict[str, Any]]:
-        """The usual measures, of averages over the mission, with the parameters at their means."""
+        """The importance measures of averages over the mission, at the parameters' means."""
         rule, diagram, sums = self.point_rule, self._diagram, np.zeros((5, len(self._formulas)))
         step = max(_CELLS_AT_ONCE // (len(diagram) + len(self._formulas)), 1)
         for start in range(0, len(rule.times), step):
             part = slice(start, start + step)
             chances = self._chances(self._posterior.means, rule.times[part])[..., 0]
             slopes, failed, sound = diagram.conditioned(chances)
-            sums += (
-                floats([chances[0], slopes, chances[0] * slopes, failed, sound])
-                @ rule.weights[part]
-            )
-        total = self.point[0]
-        columns = [
-            sums[0],
-            sums[1],
-            np.minimum(sums[2] / total, 1),
-            sums[3] / total,
-            total / sums[4],
-        ]
-        rows: list[dict[str, Any]] = [
-            {
-                "event": self._inputs.event_names[event],
-                **dict(zip(("average", *MEASURES), own, strict=True)),
-            }
-            for event, own in zip(diagram.events, np.transpose(columns).tolist(), strict=True)
-        ]
-        return sorted(rows, key=lambda row: -abs(round(np.nan_to_num(row["fussell_vesely"]), 12)))
+            terms = floats([chances[0], slopes, chances[0] * slopes, failed, sound])
+            sums += terms @ rule.weights[part]
+        (average, birnbaum, share, failed, sound), total = sums, self.point[0]
+        columns = [average, birnbaum, np.minimum(share / total, 1), failed / total, total / sound]
+        figures = dict(zip(("average", *MEASURES), columns, strict=True))
+        rows = event_rows(self._posterior, diagram, figures)
+        return sorted(rows, key=lambda row: -rounded_share(row))
 
-    def averages(self, values: Values, count: int) -> Floats:
-        """The average and its complement at each of these values of the parameters."""
+    def averages(self, values: NamedValues, count: int) -> Floats:
+        """Give the average and its complement at `count` points, in the shape (2, count)."""
         if not self.is_uncertain:
             return np.repeat(self.point[:, None], count, axis=1)
         found, step = [], 8_192
         with progress("Averaging over the mission"):
             for top in range(0, count, step):
-                own = {k: x[top : top + step] if np.ndim(x) else x for k, x in values.items()}
+                own = rows_of(values, slice(top, top + step))
                 curves = self.curves(own, min(step, count - top), self.rule.times)
                 found.append(curves @ self.rule.weights)
         return np.minimum(np.concatenate(found, axis=1), 1)
@@ -234,9 +219,9 @@ class History:
 
 
 def is_timed(posterior: NetworkPosterior, formula: Formula) -> bool:
-    """Whether it has a curve to show."""
+    """Say whether an event's probability changes with time, so that there is a curve to plot."""
     try:
         history = History(posterior, formula)
-        return posterior.given is None and not history.is_level and len(history.edges) > 1
+        return posterior.given is None and not history.is_constant and len(history.edges) > 1
     except InputError:
         return False

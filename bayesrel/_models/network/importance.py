@@ -15,7 +15,7 @@ _BINS = 64
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _measures(diagram: Diagram, chances: Floats) -> Floats:
-    """By measure, event and draw: P1 - P0, (P - P0) / P, P1 / P and P / P0."""
+    """Give P1 - P0, (P - P0) / P, P1 / P and P / P0, in the shape (4, events, draws)."""
     slopes, failed, sound = diagram.conditioned(chances)
     total = diagram.chance(chances)[0]
     return floats(
@@ -28,17 +28,33 @@ def at_means(posterior: NetworkPosterior, diagram: Diagram) -> Floats:
 
 
 def _resampled(posterior: NetworkPosterior, diagram: Diagram) -> Floats:
-    """The events' probabilities at equally likely points."""
+    """Give the events' probabilities at equally weighted points, of shape (2, events, points)."""
     cost = len(diagram) + 50 * len(diagram.events)
     count, points = int(np.clip(_WORK / cost, _FEWEST, _DRAWS)), posterior.points
     index = np.searchsorted(np.cumsum(points.weights), (np.arange(count) + 0.5) / count)
     return posterior.inputs.chances(diagram, posterior.values_at(points.z[index]), count)
 
 
+def event_rows(
+    posterior: NetworkPosterior, diagram: Diagram, columns: dict[str, Floats]
+) -> list[dict[str, Any]]:
+    """Make a table with a row for each of a diagram's events."""
+    names = posterior.inputs.event_names
+    return [
+        {"event": names[event], **{key: float(x[index]) for key, x in columns.items()}}
+        for index, event in enumerate(diagram.events)
+    ]
+
+
+def rounded_share(row: dict[str, Any]) -> float:
+    """Give the size of Fussell-Vesely, rounded so that equal events tie."""
+    return float(abs(round(np.nan_to_num(row["fussell_vesely"]), 12)))
+
+
 def ranked(
     posterior: NetworkPosterior, diagram: Diagram, level: float | None
 ) -> list[dict[str, Any]]:
-    """A row for each event, the largest share first, and with a level the intervals too."""
+    """List the events by Fussell-Vesely importance. Given a `level`, the rows have intervals."""
     figures = dict(zip(MEASURES, at_means(posterior, diagram), strict=True))
     if level is not None:
         drawn = _measures(diagram, _resampled(posterior, diagram))
@@ -48,24 +64,15 @@ def ranked(
             for key, share in (("lower", (1 - level) / 2), ("upper", (1 + level) / 2)):
                 figures[f"{name}_{key}"] = np.quantile(values, share, axis=1, method="inverted_cdf")
     chances = posterior.inputs.chances(diagram, posterior.means)[0, :, 0]
-    rows = [
-        {
-            "event": posterior.inputs.event_names[event],
-            "probability": float(chances[index]),
-            **{key: float(values[index]) for key, values in figures.items()},
-        }
-        for index, event in enumerate(diagram.events)
-        if posterior.inputs.event_names[event] not in posterior.definition.outcomes.events
-    ]
-    return sorted(
-        rows, key=lambda row: (-abs(round(np.nan_to_num(row["fussell_vesely"]), 12)), row["event"])
-    )
+    rows = event_rows(posterior, diagram, {"probability": chances, **figures})
+    rows = [row for row in rows if row["event"] not in posterior.definition.outcomes.events]
+    return sorted(rows, key=lambda row: (-rounded_share(row), row["event"]))
 
 
 def variance_shares(
     posterior: NetworkPosterior, values: Floats, names: list[str]
 ) -> list[dict[str, Any]]:
-    """Var(E[probability | parameter]) / Var(probability): what knowing each one would remove."""
+    """Give each parameter's first-order Sobol index, Var(E[values | parameter]) / Var(values)."""
     weights = posterior.points.weights
     offsets = values - weights @ values
     offsets /= np.abs(offsets).max() or 1
@@ -84,20 +91,12 @@ def variance_shares(
 def diagnosis(
     posterior: NetworkPosterior, diagram: Diagram, with_means: bool
 ) -> list[dict[str, Any]]:
-    """Each basic event's probability before and after the diagram's event is known to occur."""
+    """List each basic event's probability before and after the diagram's event is known."""
     point = posterior.inputs.chances(diagram, posterior.means)
     columns = {"before": point[0, :, 0]}
-    for key, chances in {
-        "point": point,
-        **({"mean": _resampled(posterior, diagram)} if with_means else {}),
-    }.items():
+    cases = {"point": point} | ({"mean": _resampled(posterior, diagram)} if with_means else {})
+    for key, chances in cases.items():
         together = (chances[0] * diagram.conditioned(chances)[1]).mean(axis=1)
         columns[key] = np.minimum(together / diagram.chance(chances)[0].mean(), 1)
-    rows: list[dict[str, Any]] = [
-        {
-            "event": posterior.inputs.event_names[event],
-            **{k: float(x[i]) for k, x in columns.items()},
-        }
-        for i, event in enumerate(diagram.events)
-    ]
+    rows = event_rows(posterior, diagram, columns)
     return sorted(rows, key=lambda row: (round(row["before"] - row["point"], 12), row["event"]))

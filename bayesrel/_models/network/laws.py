@@ -48,7 +48,7 @@ def repaired(demand: Formula, rate: Formula, repair: Formula, time: Formula) -> 
 
 
 def law_of(formula: Formula) -> tuple[str, list[Formula]] | None:
-    """The Open-PSA built-in that a whole formula is, if it is one, and its arguments."""
+    """Give the name and arguments of the Open-PSA built-in that a whole formula is, if any."""
     match formula:
         case (name, *arguments) if name == PERIODIC_TEST:
             return "periodic-test", arguments
@@ -64,7 +64,7 @@ def law_of(formula: Formula) -> tuple[str, list[Formula]] | None:
 
 
 def rate_in(formula: Formula) -> tuple[Formula, Callable[[Formula], Formula]] | None:
-    """The failure rate of a built-in that has one, and the formula for another rate."""
+    """Give a built-in's failure rate, and a function that rebuilds the formula with another."""
     match formula:
         # In a formula that a person wrote, only these two tell the rate from the time.
         case ("+", 1.0, ("neg", ("exp", ("*", ("neg", rate), "mission" as time)))):

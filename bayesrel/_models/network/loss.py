@@ -1,7 +1,5 @@
 """The yearly cost of an event: each occurrence brings one claim."""
 
-import math
-
 import numpy as np
 
 from bayesrel._errors import InputError, Notice
@@ -9,7 +7,6 @@ from bayesrel._expressions.evaluation import evaluate
 from bayesrel._fit.result import Result
 from bayesrel._fit.solution import Line
 from bayesrel._models.losses.loss import MAX_FREQUENCY
-from bayesrel._models.losses.many import yearly_loss
 from bayesrel._models.losses.solution import ClaimsSolution, loss_labels, loss_values, tail_of
 from bayesrel._models.network.definition import Loss
 from bayesrel._models.network.posterior import NetworkPosterior
@@ -18,7 +15,7 @@ from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.scales import RATE
 from bayesrel._numerics.weighted import WeightedPoints
 from bayesrel._posterior.posterior import inaccuracy_warnings
-from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, override_moments
+from bayesrel._posterior.quantity import Certain, Quantity
 
 
 class NetworkLoss:
@@ -35,12 +32,10 @@ class NetworkLoss:
         )
         self.frequency: Quantity = Certain(float(at_means), "exact")
         line: Distribution = PointMass(RATE, float(RATE.to_unconstrained(at_means)))
-        self.plug_in = yearly_loss(self.claims.plug_in.shape, line, self.claims.policy)
+        self.plug_in = self.claims.plug_in.loss_under(line)
         if roots or inputs.roots_of([diagram]):
             values, weights = demands * posterior.chance(stated.event)[0], posterior.points.weights
-            self.frequency, kept = WeightedQuantity(values, weights, posterior.source), weights > 0
-            if set(roots) & set(inputs.meanless):
-                override_moments(self.frequency, math.inf, math.inf)
+            self.frequency, kept = posterior.quantity(stated.demands, values), weights > 0
             logs = np.maximum(RATE.to_unconstrained(values[kept]), -745)
             line = WeightedPoints(
                 RATE,
@@ -52,7 +47,7 @@ class NetworkLoss:
             raise InputError(
                 "loss: the event may occur above the limit of 1e8 times a year. Check it."
             )
-        self.yearly = yearly_loss(self.claims.shape, line, self.claims.policy)
+        self.yearly = self.claims.loss_under(line)
         self.yearly.source = self.frequency.source  # type: ignore[assignment]
 
     def values(self) -> dict[str, float]:

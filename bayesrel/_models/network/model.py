@@ -9,7 +9,7 @@ from bayesrel._fit.fit import Fit
 from bayesrel._fit.model import Model
 from bayesrel._models.network.events import Event
 from bayesrel._models.network.family import NetworkFamily
-from bayesrel._models.network.solution import Asked
+from bayesrel._models.network.solution import NetworkQuestions
 from bayesrel._questions import options
 from bayesrel._tables import TableSource
 from bayesrel.priors import Prior
@@ -87,7 +87,7 @@ class EventNetwork(Model, family=NetworkFamily):
     ) -> None:
         super().__init__(
             NetworkFamily(
-                gates,
+                gates=gates,
                 events=events,
                 parameters=parameters,
                 top=top,
@@ -163,7 +163,10 @@ class EventNetwork(Model, family=NetworkFamily):
             target=target, confidence=confidence, level=level, sample=sample, draws=draws, seed=seed
         )
         result = self._family.fit(
-            Asked(self._family.as_text(given), importance, cut_sets, dependence, average), record
+            NetworkQuestions(
+                self._family.as_text(given), importance, cut_sets, dependence, average
+            ),
+            record,
         )
         result.announce()
         return Fit(result)

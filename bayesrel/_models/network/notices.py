@@ -47,7 +47,7 @@ def warnings(solution: "NetworkSolution") -> list[Notice]:
 
 def notes(solution: "NetworkSolution") -> list[Notice]:
     posterior, asked, notes = solution.posterior, solution.asked, []
-    if names := posterior.inputs.meanless:
+    if names := posterior.inputs.without_mean:
         message = f"{listed(names)} has no finite mean, so point figures use its median."
         notes.append(Notice("median_used", message))
     if posterior.given is not None and (
@@ -68,7 +68,7 @@ def notes(solution: "NetworkSolution") -> list[Notice]:
         if len(group) > 1:
             message = f"{listed(group)} come from one fit, and enter by their joint posterior."
             notes.append(Notice("joint_posterior", message))
-    for name, first in posterior.inputs.twins.items():
+    for name, first in posterior.inputs.aliases.items():
         message = f"{quoted(name)} and {quoted(first)} are one quantity of one fit, and one draw."
         notes.append(Notice("shared_draw", message))
     return notes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._expressions.formulas import Formula, from_json, parse_arithmetic
+from bayesrel._expressions.formulas import Formula, parse_arithmetic
 from bayesrel._expressions.syntax import Names
 from bayesrel._fit.fit import Fit, result_of
 from bayesrel._fit.result import Result
@@ -18,7 +18,6 @@ from bayesrel._sampling.second_route import scalar_draws
 from bayesrel._text import listed, quoted
 from bayesrel.priors import Prior
 from bayesrel.priors._parse import as_prior, is_prior_text
-from bayesrel.priors._prior import reads_back
 
 #: Names that the draws of a fit use for something else.
 _RESERVED = ("chain", "draw", "event", "probability", "score", "tested")
@@ -60,7 +59,7 @@ class Fitted:
         return cls(fit, name)
 
     def draws(self) -> Floats | None:
-        """The sampler's draws of the quantity, by chain, if the fit has them."""
+        """Give the sampler's draws of the quantity, of shape (chain, draw), if the fit has them."""
         if self.fit.trace is None or self.fit.check.r_hat is None:
             return None
         variable = self.name.partition("[")[0]
@@ -69,18 +68,18 @@ class Fitted:
         return scalar_draws(posterior[[variable]]).get(self.name) if variable in posterior else None
 
 
-type Source = Parsed | Prior | Fitted
+type ParameterSource = Parsed | Prior | Fitted
 
 
 def free_name(wanted: str, taken: Container[str] = ()) -> str:
-    """The nearest name that a parameter may have."""
+    """Give the nearest name that a parameter may have and that is not taken."""
     name = "".join(c if c.isprintable() and c != "/" else "_" for c in wanted)
     while name in taken or name in _RESERVED:
         name += "_"
     return name
 
 
-def source(given: Any, names: Names) -> Source:
+def source(given: Any, names: Names) -> ParameterSource:
     if isinstance(given, Parsed | Fitted):
         return given
     if isinstance(given, Fit):
@@ -102,28 +101,10 @@ def source(given: Any, names: Names) -> Source:
     return as_prior(given)
 
 
-def to_json(own: Source, parts: list[Result]) -> dict[str, Any]:
-    if isinstance(own, Fitted):
-        return {"part": parts.index(own.fit), "quantity": own.name}
-    if isinstance(own, Parsed):
-        return {"formula": own.formula}
-    if not reads_back(own):
-        raise InputError(f"save: {own} has no text form, and saved fits hold no code. Name one.")
-    return {"prior": str(own)}
-
-
-def restored(stored: Mapping[str, Any], parts: list[Result]) -> Source:
-    if "part" in stored:
-        return Fitted(parts[stored["part"]], stored["quantity"])
-    return (
-        Parsed(from_json(stored["formula"])) if "formula" in stored else as_prior(stored["prior"])
-    )
-
-
 def in_order(
     needs: Mapping[str, Iterable[str]], noun: str, place_of: Callable[[str], str] | None = None
 ) -> list[str]:
-    """Each name after those that it needs. `place_of` says where a name is defined."""
+    """Sort names topologically, and refuse a cycle. `place_of` says where a name is defined."""
     try:
         return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
     except graphlib.CycleError as error:

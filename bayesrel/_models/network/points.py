@@ -13,7 +13,8 @@ import numpy as np
 from scipy import special
 
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.proposals import Normal, Proposal, clustered, effective_count, log_standard
+from bayesrel._numerics.points import sobol, widened
+from bayesrel._numerics.proposals import Normal, Proposal, clustered, effective_count
 
 FEW, SCRAMBLINGS = 5, 8
 #: Nodes of a diagram times points, and parameters times points, that one fit may take.
@@ -42,7 +43,7 @@ class ScorePoints:
         return float(special.logsumexp(self.log_weights)) - math.log(len(self.z))
 
     def error(self, values: Floats) -> float:
-        """The standard error of a mean, relative to it."""
+        """Give the standard error of the mean of `values`, relative to that mean."""
         terms, weights = (
             x.reshape(SCRAMBLINGS, -1).sum(axis=1) for x in (self.weights * values, self.weights)
         )
@@ -52,34 +53,26 @@ class ScorePoints:
 
 
 def _uniforms(size: int, log2: int, rng: np.random.Generator) -> Floats:
-    """The first column picks a proposal's part."""
+    """Give even points of shape (n, size + 1). The first column picks a proposal's component."""
     if size <= 2 and log2 == 15:
         # On a function that dies away at the edges, a lattice converges far faster than a net.
         lattice = np.arange(_LATTICE[0])[:, None] * _LATTICE[1 : size + 2] / _LATTICE[0]
         shifted = (lattice + rng.random((_SLABS, 1, size + 1))) % 1
         shifted[..., 0] = (shifted[..., 0] + np.arange(_SLABS)[:, None]) / _SLABS
         return floats(np.clip(shifted.reshape(-1, size + 1), 1e-15, 1 - 1e-15))
-    from scipy.stats import qmc
-
-    return floats(qmc.Sobol(size + 1, rng=rng).random_base2(log2)) + 2.0**-31
-
-
-def _standard(uniforms: Floats, spread: float) -> tuple[Floats, Floats]:
-    """Points that are spread wider than the standard normal, and the log weights that undo it."""
-    z = spread * special.ndtri(uniforms)
-    return z, log_standard(z) * (1 - spread**-2) + z.shape[1] * math.log(spread)
+    return sobol(size + 1, log2, rng)
 
 
 def _drawn(
     proposal: Proposal[Normal], uniforms: Floats, spread: float = 1
 ) -> tuple[Floats, Floats]:
-    standard, logs = _standard(uniforms[:, 1:], spread)
+    standard, logs = widened(uniforms[:, 1:], spread)
     z = proposal.placed(standard, uniforms[:, 0])
     return z, logs + proposal.log_ratio(z)
 
 
 def _tempered(ratios: Floats, logs: Floats, least: float) -> tuple[float, Floats]:
-    """The highest power of the likelihood, from the last one up, that leaves enough points."""
+    """Find the highest power of the likelihood, down to `least`, that leaves enough points."""
     power, enough = 1.0, max(len(logs) / 100, 60)
     while power / 2 > max(least, 1e-18) and effective_count(ratios + power * logs) < enough:
         power /= 2
@@ -89,7 +82,7 @@ def _tempered(ratios: Floats, logs: Floats, least: float) -> tuple[float, Floats
 def _adapted(
     likelihood: LogLikelihood, size: int, log2: int, rng: np.random.Generator
 ) -> Proposal[Normal]:
-    """Normal parts fitted to the posterior, beside a wide one that bounds the weights."""
+    """Fit a normal mixture to the posterior, with a defensive component that bounds the weights."""
     is_few = size <= FEW
     wide, widening = Normal.round(size, _WIDE if is_few else 1), 1.5 if is_few else 1.15
     proposal = best = Proposal([wide], np.ones(1))
@@ -123,7 +116,7 @@ def _adapted(
 def weighted_points(
     likelihood: LogLikelihood, tested: int, size: int, nodes: int, has_steps: bool = False
 ) -> ScorePoints:
-    """They belong to the model and not to a run, so their seed is fixed.
+    """Weight `size` normal scores by the likelihood of the first `tested`. The seed is fixed.
 
     A function that `has_steps`, as one of a fit's own points does, needs more of them.
     """
@@ -134,7 +127,7 @@ def weighted_points(
     spread, parts = _WIDE if is_few else 1.0, []
     for _ in range(SCRAMBLINGS):
         uniforms = _uniforms(size, log2, rng)
-        z, logs = _standard(uniforms[:, tested + 1 :], spread)
+        z, logs = widened(uniforms[:, tested + 1 :], spread)
         if proposal is not None:
             own, ratios = _drawn(proposal, uniforms[:, : tested + 1], 1.5 if size <= 2 else 1)
             z, logs = np.c_[own, z], logs + ratios + likelihood(own)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -16,15 +16,15 @@ from bayesrel._fit.result import Result
 from bayesrel._models.network import points as weighted
 from bayesrel._models.network.circuit import Circuit
 from bayesrel._models.network.definition import Definition
-from bayesrel._models.network.inputs import Inputs, Values
-from bayesrel._models.network.joint import Group
+from bayesrel._models.network.inputs import EventInputs, NamedValues
+from bayesrel._models.network.joint import FitGroup
 from bayesrel._models.network.parameters import Fitted
 from bayesrel._models.network.points import ScorePoints
 from bayesrel._numerics.incomplete import beta_tails
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.proposals import effective_count
-from bayesrel._posterior.quantity import Source
+from bayesrel._posterior.quantity import Source, WeightedQuantity, override_moments
 from bayesrel._text import number, quoted
 
 if TYPE_CHECKING:
@@ -38,8 +38,10 @@ _CONFLICT = 0.005
 
 
 class NetworkPosterior:
+    """The uncertain parameters after the tests, as weighted points of their normal scores."""
+
     def __init__(
-        self, definition: Definition, circuit: Circuit, inputs: Inputs, given: Formula | None
+        self, definition: Definition, circuit: Circuit, inputs: EventInputs, given: Formula | None
     ) -> None:
         self.definition, self.circuit, self.inputs, self.given = definition, circuit, inputs, given
         self.tests = [
@@ -48,11 +50,13 @@ class NetworkPosterior:
         loss, asked = definition.loss, [self.joint(name) for name in definition.top]
         self._diagrams = [circuit.diagram(x) for x in (*asked, *([loss.event] if loss else []))]
         self._diagrams += [circuit.diagram(given)] if given is not None else []
-        self.tested = inputs.joint.with_kin(inputs.roots_of(diagram for _, diagram in self.tests))
+        self.tested = inputs.joint.with_same_fit(
+            inputs.roots_of(diagram for _, diagram in self.tests)
+        )
         #: Whether the tests bear on weighted points of a fit, which give NUTS no gradient.
         self.is_tempered = bool(inputs.joint.groups(self.tested))
         for name in () if self.is_tempered else self.tested:
-            inputs.uncertain[name].smooth_line(f"parameters.{name}", "the update from tests")
+            inputs.uncertain[name].smooth_transform(f"parameters.{name}", "the update from tests")
         others = inputs.roots_of(self._diagrams) + inputs.roots([loss.demands] if loss else [])
         others += inputs.roots([*inputs.derived.values(), *definition.initiating_events.values()])
         #: The parameters that the points cover.
@@ -84,8 +88,8 @@ class NetworkPosterior:
                 "can be conditioned on it. Check the expression, and the events' probabilities."
             )
 
-    def values_at(self, z: Floats) -> Values:
-        """At scores of the tested parameters, or of all."""
+    def values_at(self, z: Floats) -> NamedValues:
+        """Give the parameters at scores of shape (points, n), for the first n of `names`."""
         return self.inputs.at(self.names[: z.shape[1]], z)
 
     @np.errstate(divide="ignore")
@@ -117,8 +121,8 @@ class NetworkPosterior:
         return min([effective_count(self.weighted.log_weights), *worth])
 
     @cached_property
-    def supports(self) -> dict[Group, tuple[float, bool]]:
-        """For quantities of one fit: how many of its points count, and whether they are random."""
+    def supports(self) -> dict[FitGroup, tuple[float, bool]]:
+        """For each fit's group, its effective number of points, and whether those are random."""
         found = {}
         for group, joint, index in self.inputs.joint.picks(self.names, self.weighted.z):
             masses = np.bincount(index, self.weighted.weights)
@@ -142,12 +146,26 @@ class NetworkPosterior:
         return ScorePoints(np.c_[scores, rest], np.zeros(len(scores)))
 
     @cached_property
-    def values(self) -> Values:
+    def values(self) -> NamedValues:
         return self.values_at(self.points.z)
 
     def _chance(self, formula: Formula) -> Floats:
-        """The probability and its complement at each point, whatever is given."""
+        """Give the unconditional probability and its complement, of shape (2, points)."""
         return self.inputs.chance(self.circuit.diagram(formula), self.values, len(self.points.z))
+
+    def quantity(
+        self, formula: Formula, values: Floats, weights: Floats | None = None
+    ) -> WeightedQuantity:
+        """Make the quantity whose values at the points are a formula's, times any probability."""
+        weights = self.points.weights if weights is None else weights
+        own = WeightedQuantity(values, weights, self.source)
+        if roots := set(self.inputs.roots([formula])):
+            missing = self.inputs.missing_moments(formula)
+            if roots.intersection(self.tested):
+                # Tests may cut off a tail that was too heavy before them.
+                missing = [x and math.nan for x in missing]
+            override_moments(own, missing[0] or own.mean(), missing[1] or own.sd())
+        return own
 
     @cached_property
     def error(self) -> float:
@@ -162,7 +180,7 @@ class NetworkPosterior:
         picks = list(self.inputs.joint.picks(self.names, self.points.z))
 
         def error_of(values: Floats) -> float:
-            """With that of the fits' own points, which all scramblings share."""
+            """Combine the error between scramblings with that of the fits' own points."""
             weights, errors = self.points.weights, [self.points.error(values)]
             mean = float(weights @ values)
             for _, joint, index in picks:
@@ -188,12 +206,12 @@ class NetworkPosterior:
         return "exact" if self.error < _ERROR else "sampled"
 
     @cached_property
-    def means(self) -> Values:
+    def means(self) -> NamedValues:
         """The parameters at their means, after the tests."""
         if not self.tested:
             return self.inputs.at_means()
         keys = [k for name in self.tested for k in (name, ("complement", name)) if k in self.values]
-        keys = [key for key in keys if key not in self.inputs.meanless]
+        keys = [key for key in keys if key not in self.inputs.without_mean]
         return self.inputs.at_means({k: float(self.points.weights @ self.values[k]) for k in keys})
 
     @property
@@ -224,8 +242,8 @@ class NetworkPosterior:
                 found.append(Notice("prior_data_conflict", message))
         return found
 
-    def drawn_values(self, shape: tuple[int, ...], rng: np.random.Generator) -> Values:
-        """The sampled route: NUTS' draws where there is a posterior, and plain draws of a prior."""
+    def drawn_values(self, shape: tuple[int, ...], rng: np.random.Generator) -> NamedValues:
+        """Draw for the sampled route: by NUTS after tests, and otherwise from the prior."""
         names = list(dict.fromkeys([*self.names, *self.inputs.uncertain]))
         z = rng.standard_normal((math.prod(shape), len(names)))
         if self.scores is not None:
@@ -250,6 +268,6 @@ class NetworkPosterior:
         }
         self.inputs.joint.sources = self.inputs.sources
 
-    def restore(self, posterior: "xr.Dataset | Mapping[str, Any]") -> None:
+    def restore(self, posterior: "xr.Dataset") -> None:
         if "score" in posterior:
             self.scores = floats(posterior["score"])[..., : len(self.tested)]

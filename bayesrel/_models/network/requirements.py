@@ -8,11 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._numerics.logs import floats
-from bayesrel._posterior.quantity import Quantity, tail_probability
+from bayesrel._posterior.quantity import Quantity, WeightedQuantity
 from bayesrel._questions.options import checked_level, in_plain_numbers
 from bayesrel._questions.requirement import Chance, Claim
-from bayesrel._text import figure, number, probability, quoted
+from bayesrel._text import bounded_probability, figure, number, probability, quoted
+
+
+def tail_bound(quantity: Quantity, x: float, noise: float = 0) -> float | None:
+    """Bound the smaller tail at x where the points or draws do not reach, and else give None."""
+    if isinstance(quantity, WeightedQuantity):
+        return quantity.tail_bound(x)
+    return 3 * noise**2 if noise and 0 in (quantity.cdf(x), quantity.sf(x)) else None
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Requirement:
     def verdict(
         self, subject: Quantity | float, noise: float, given: str | None
     ) -> tuple[dict[str, Any], str]:
-        """A row and a sentence. `noise` is one over the root of the effective number of points."""
+        """Give a table row and a sentence. `noise` is 1 / sqrt(effective number of points)."""
         is_upper, met = self.side == "at_most", None
         text = f"{self.quantity} {'<=' if is_upper else '>='} {number(self.bound)}"
         text += f", given {given}," if given else ""
@@ -58,22 +64,19 @@ class Requirement:
             raise InputError(f"{quoted(self.quantity)} is uncertain. Give the confidence it needs.")
         else:
             edge = self.bound if is_upper else math.nextafter(self.bound, -math.inf)
-            tails = [
-                float(tail_probability(subject, floats(edge), above)) for above in (False, True)
-            ]
-            chance = Chance(*tails[:: 1 if is_upper else -1])
+            chance = Chance(*(subject.cdf(edge), subject.sf(edge))[:: 1 if is_upper else -1])
             claim = Claim("confidence", self.bound, self.confidence)
             margin = 3 * noise * math.sqrt(claim.required * claim.allowance)
-            if abs(chance.complement - claim.allowance) >= margin:
+            tail = tail_bound(subject, edge, noise)
+            is_clear = abs(chance.complement - claim.allowance) >= margin
+            if is_clear and not claim.is_unproven(chance, tail):
                 met = claim.is_met(chance)
             text += f" at {number(100 * self.confidence, 15)}% confidence"
             shown = figure(chance[0]) if 0 in chance else probability(*chance)
+            shown = shown if tail is None else bounded_probability(chance.probability, tail)
             reached, finding = chance.probability, f"the confidence is {shown}"
         word = {True: "met", False: "not met", None: "too close to call"}[met]
-        row = {
-            **self.to_json(),
-            "reached": reached,
-            "met": met,
-            **({"given": given} if given else {}),
-        }
+        row = {**self.to_json(), "reached": reached, "met": met} | (
+            {"given": given} if given else {}
+        )
         return row, f"The requirement ({text.removesuffix(',')}) is {word}: {finding}."

@@ -105,11 +105,9 @@ def readable(posterior: "NetworkPosterior") -> pm.Model:
         def computed(name: str, diagram: Diagram | None = None) -> Any:
             tape = Tape()
             values = tape.parameters(inputs, names, given)
-            output = (
-                values[name]
-                if diagram is None
-                else tape.chance(_small(diagram, name), inputs, values)[0]
-            )
+            output = values.get(name)
+            if diagram is not None:
+                output = tape.chance(_small(diagram, name), inputs, values)[0]
             return _Run()(z, pt.constant(tape.packed(output)))[0]
 
         for name in names:

@@ -12,7 +12,7 @@ from bayesrel._fit.solution import Line, Listing, is_inside, marked_median
 from bayesrel._models.network import importance
 from bayesrel._models.network.event_trees import Outcome
 from bayesrel._numerics.memo import Memo
-from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, override_moments
+from bayesrel._posterior.quantity import Certain, Quantity
 from bayesrel._text import listed, number, quoted
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Sequences:
         return float(evaluate(self._outcomes.frequencies[gate], self._posterior.means))
 
     def _frequency(self, gate: str) -> Quantity | None:
-        """That of the initiating event times the gate's probability, draw by draw."""
+        """Multiply the initiating event's frequency by the gate's probability, point by point."""
         solution, posterior = self._solution, self._posterior
         if gate not in self._outcomes.frequencies or (pair := solution.pair(gate)) is None:
             return None
@@ -63,14 +63,7 @@ class Sequences:
         if not solution.has_points:
             return None
         (chances, _), weights = solution.at_points(gate)
-        own = WeightedQuantity(
-            evaluate(formula, posterior.values) * chances, weights, solution.source
-        )
-        if set(roots) & set(posterior.inputs.meanless):
-            override_moments(own, math.inf, math.inf)
-        elif not all(math.isfinite(posterior.inputs.uncertain[x].quantity.sd()) for x in roots):
-            override_moments(own, own.mean(), math.inf)
-        return own
+        return posterior.quantity(formula, evaluate(formula, posterior.values) * chances, weights)
 
     def quantity_names(self) -> list[str]:
         return [f"frequency[{gate}]" for gate in self._with_frequency if self.frequency(gate)]

@@ -19,6 +19,7 @@ from bayesrel._models.network.causes import Causes
 from bayesrel._models.network.loss import NetworkLoss
 from bayesrel._models.network.parameters import Fitted, Parsed
 from bayesrel._models.network.posterior import NetworkPosterior
+from bayesrel._models.network.requirements import tail_bound
 from bayesrel._models.network.sequences import Sequences
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, floats
@@ -27,7 +28,7 @@ from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._numerics.weighted import WeightedPoints
 from bayesrel._posterior.predictive import FailureCount
-from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, override_moments
+from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._questions.options import Questions, checked_mission, checked_target
 from bayesrel._questions.requirement import Chance
 from bayesrel._text import counted, in_name, listed, number, quoted
@@ -39,12 +40,19 @@ _LEFT_OUT = "has no exact route here. Fit without --exact."
 
 
 @dataclass(frozen=True)
-class Asked:
+class NetworkQuestions:
     given: str | None = None
     importance: bool = False
     cut_sets: bool = False
     dependence: bool = False
     average: bool = False
+
+
+def probability_line(label: str, pair: tuple[Quantity, Quantity] | None, point: Chance) -> Line:
+    """Show a probability's distribution if it has one that is known, and else its point value."""
+    if pair is None or isinstance(pair[0], Certain):
+        return Line(label + ", at the parameters' means" * (pair is None), *point, attained=True)
+    return Line(label, *pair, attained=True, plug_in=point.probability)
 
 
 class NetworkSolution(Solution):
@@ -53,17 +61,15 @@ class NetworkSolution(Solution):
     def __init__(
         self,
         posterior: NetworkPosterior,
-        asked: Asked,
+        asked: NetworkQuestions,
         parts: Mapping[str, Result],
         may_sample: bool,
     ) -> None:
         self.posterior, self.asked, self.fitted_parts = posterior, asked, parts
         self.definition, self.source = posterior.definition, posterior.source
         self.first = self.definition.top[0]
-        self.parameter, self.parameter_label = (
-            f"probability[{self.first}]",
-            f"probability of {self.first}",
-        )
+        self.parameter = f"probability[{self.first}]"
+        self.parameter_label = f"probability of {self.first}"
         #: Whether anything that needs the points may be reported.
         self.has_points = may_sample or self.source == "exact"
         if posterior.tested and not self.has_points:
@@ -81,7 +87,7 @@ class NetworkSolution(Solution):
         self.sequences = Sequences(self)
 
     def _point(self, formula: Formula) -> Chance:
-        """With the parameters at their means."""
+        """Give an event's probability with the parameters at their means."""
         posterior = self.posterior
 
         def chance(own: Formula) -> Floats:
@@ -93,7 +99,7 @@ class NetworkSolution(Solution):
         return Chance(*(sides / sides.sum()).tolist())
 
     def at_points(self, formula: Formula) -> tuple[Floats, Floats]:
-        """The probability and its complement, and weights that take in what is given."""
+        """Give the probability and its complement, (2, points), and weights under the condition."""
         posterior, weights = self.posterior, self.posterior.points.weights
         if posterior.given is None:
             return posterior.chance(formula), weights
@@ -120,25 +126,15 @@ class NetworkSolution(Solution):
 
     @cached_property
     def _parameters(self) -> dict[str, Quantity]:
-        posterior, inputs, found = self.posterior, self.posterior.inputs, {}
+        posterior, inputs, found = self.posterior, self.posterior.inputs, dict[str, Quantity]()
         for name in inputs.sources:
-            roots = inputs.roots([name])
-            if not roots:
+            if not inputs.roots([name]):
                 found[name] = Certain(float(posterior.means[name]), "exact")
             elif name in inputs.uncertain and name not in posterior.tested:
-                found[name] = inputs.uncertain[name].quantity  # type: ignore[assignment]
+                found[name] = inputs.uncertain[name].quantity
             elif self.has_points:
-                own = WeightedQuantity(
-                    posterior.values[name], posterior.points.weights, self.source
-                )
-                # Points cannot show that a moment is infinite, so one that was is left undefined.
-                orders = min(
-                    math.isfinite(root.mean()) + math.isfinite(root.sd())
-                    for root in (inputs.uncertain[x].quantity for x in roots)
-                )
-                override_moments(own, *(own.mean(), own.sd())[:orders])
-                found[name] = own  # type: ignore[assignment]
-        return dict(found)
+                found[name] = posterior.quantity(name, posterior.values[name])
+        return found
 
     def quantity_names(self, questions: Questions) -> list[str]:
         tops = [f"probability[{name}]" for name in self.definition.top if self.pair(name)]
@@ -170,6 +166,9 @@ class NetworkSolution(Solution):
         target = checked_target(PROBABILITY, target)
         return Chance(self._first().cdf(target), self._first().sf(target))
 
+    def tail_bound(self, target: float) -> float | None:
+        return tail_bound(self._first(), target)
+
     @cached_property
     @np.errstate(divide="ignore")
     def _distribution(self) -> Distribution:
@@ -183,7 +182,7 @@ class NetworkSolution(Solution):
         )
 
     def reliability(self, mission: float) -> Chance:
-        """That the first top event occurs in none of so many demands."""
+        """Give the chance that the first top event occurs in none of `mission` demands."""
         mission = checked_mission(PROBABILITY, mission)
         if isinstance(self._first(), Certain) or not mission:
             log_none = self._distribution.log_reliability(mission) if mission else 0.0
@@ -221,11 +220,8 @@ class NetworkSolution(Solution):
         found = []
         for index, requirement in enumerate(self.definition.requirements, 1):
             name = requirement.quantity
-            name = (
-                f"probability[{name}]"
-                if name in self.definition.names.known and name not in self._parameters
-                else name
-            )
+            if name in self.definition.names.known and name not in self._parameters:
+                name = f"probability[{name}]"
             with errors_in(f"requirements, entry {index}"):
                 subject = self._values.get(name) if name in self._values else self.quantity(name)
                 if subject is None and not self.has_points:
@@ -241,7 +237,7 @@ class NetworkSolution(Solution):
         return found
 
     def _noise(self) -> float:
-        """A sampler's draws are taken to be worth a thousand points."""
+        """Give 1 / sqrt(effective points). A sampler's draws count as a thousand."""
         is_drawn = self.posterior.needs_nuts or not self.posterior.names
         return 1 / math.sqrt(1_000 if is_drawn else self.posterior.effective)
 
@@ -278,15 +274,10 @@ class NetworkSolution(Solution):
 
     def lines(self, questions: Questions) -> list[Line]:
         lines = []
-        for name in (
-            name for name in self.definition.top if name not in self.sequences.listed_only
-        ):
-            label, pair, point = f"Probability of {name}", self.pair(name), self.point(name)
-            if pair is None or isinstance(pair[0], Certain):
-                label += ", at the parameters' means" * (pair is None)
-                lines.append(Line(label, *point, attained=True))
-            else:
-                lines.append(Line(label, *pair, attained=True, plug_in=point.probability))
+        for name in (x for x in self.definition.top if x not in self.sequences.listed_only):
+            lines.append(
+                probability_line(f"Probability of {name}", self.pair(name), self.point(name))
+            )
             lines += self.sequences.lines(name)
             if self.asked.dependence:
                 for word, bound in zip(("least", "most"), self.causes.bounds(name), strict=True):
@@ -297,7 +288,7 @@ class NetworkSolution(Solution):
         lines = lines or self.sequences.totals_as_lines()
         for x in questions.targets:
             label = f"Confidence that {self.parameter} <= {number(x)}"
-            lines.append(Line(label, *self.confidence(x), attained=not self.posterior.names))
+            lines.append(self.confidence_line(label, x, attained=not self.posterior.names))
         return lines + (self.loss.lines() if self.loss else [])
 
     def listings(self, questions: Questions) -> list[Listing]:
@@ -315,18 +306,13 @@ class NetworkSolution(Solution):
         own = [Listing(header, rows, range(len(rows)), "parameters")] if rows else []
         asked, own = self.asked, self.sequences.listings(questions.level) + own
         if self.first in self.sequences.listed_only:
-            asked = Asked()
+            asked = NetworkQuestions()
         return own + self.causes.listings(questions.level, asked.importance, asked.cut_sets)
 
     def _origin(self, name: str) -> str:
         own = self.posterior.inputs.sources[name]
-        text = (
-            own.fit.data.describe()
-            if isinstance(own, Fitted)
-            else written(own.formula)
-            if isinstance(own, Parsed)
-            else str(own)
-        )
+        stated = written(own.formula) if isinstance(own, Parsed) else own
+        text = own.fit.data.describe() if isinstance(own, Fitted) else str(stated)
         return text + ", and tests" * (name in self.posterior.tested)
 
     def facts(self) -> list[tuple[str, str]]:
@@ -365,16 +351,9 @@ class NetworkSolution(Solution):
         return notices.notes(self) + self.sequences.notes()
 
     def checked_draws(self, posterior: "xr.Dataset") -> tuple[str, Floats, Quantity]:
-        for name in self.definition.top:
-            if (
-                self.posterior.given is None
-                and not isinstance(own := self.quantity(f"probability[{name}]"), Certain)
-                and own
-            ):
-                return (
-                    f"probability of {name}",
-                    floats(posterior["probability"].sel(event=name)).ravel(),
-                    own,
-                )
+        for name in self.definition.top if self.posterior.given is None else ():
+            if (own := self.quantity(f"probability[{name}]")) and not isinstance(own, Certain):
+                draws = floats(posterior["probability"].sel(event=name)).ravel()
+                return f"probability of {name}", draws, own
         name = (self.posterior.names or list(self.posterior.inputs.uncertain))[0]
         return name, floats(posterior[name]).ravel(), self._parameters[name]

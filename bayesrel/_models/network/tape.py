@@ -15,7 +15,7 @@ from bayesrel._diagram.diagram import Diagram
 from bayesrel._diagram.kernels import compiled
 from bayesrel._expressions.evaluation import complement, evaluate, with_numpy
 from bayesrel._expressions.formulas import Formula
-from bayesrel._models.network.inputs import Inputs, Values
+from bayesrel._models.network.inputs import EventInputs, NamedValues
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.variables import STRETCH, Spline, Variable
 
@@ -70,8 +70,8 @@ class Tape:
         }
         return rules[name]()
 
-    def _variable(self, name: str, variable: Variable, z: Slot) -> Values:
-        if isinstance(line := variable.smooth_line(f"parameters.{name}", "NUTS"), Spline):
+    def _variable(self, name: str, variable: Variable, z: Slot) -> NamedValues:
+        if isinstance(line := variable.smooth_transform(f"parameters.{name}", "NUTS"), Spline):
             u = self._added("spline", z, len(self._tables))
             self._tables += [line.reach, len(line.cubics), *line.cubics.ravel().tolist()]
         else:
@@ -82,10 +82,10 @@ class Tape:
         return {name: self._added("expit", u), ("complement", name): rest}
 
     def parameters(
-        self, inputs: Inputs, names: Sequence[str], given: Container[str] = ()
-    ) -> Values:
-        """From the point's coordinates, which are normal scores or, for those `given`, values."""
-        values: Values = {}
+        self, inputs: EventInputs, names: Sequence[str], given: Container[str] = ()
+    ) -> NamedValues:
+        """Record the parameters, from coordinates that are normal scores or, if `given`, values."""
+        values: NamedValues = {}
         for index, name in enumerate(names):
             x = self._added("input", index)
             values |= (
@@ -93,11 +93,11 @@ class Tape:
             )
         return inputs.completed(values, self.apply)
 
-    def _clipped(self, formula: Formula, values: Values) -> Any:
+    def _clipped(self, formula: Formula, values: NamedValues) -> Any:
         return self.apply("min", self.apply("max", evaluate(formula, values, self.apply), 0.0), 1.0)
 
-    def chance(self, diagram: Diagram, inputs: Inputs, values: Values) -> tuple[Any, Any]:
-        """The probability and its complement. What no parameter bears on is worked out now."""
+    def chance(self, diagram: Diagram, inputs: EventInputs, values: NamedValues) -> tuple[Any, Any]:
+        """Record a diagram's probability and its complement. Constants are worked out at once."""
         formulas = (inputs.formulas[event] for event in diagram.events)
         known = [(self._clipped(x, values), self._clipped(complement(x), values)) for x in formulas]
 
@@ -117,10 +117,10 @@ class Tape:
                 )
                 own.append((mixed(p, a[0], q, b[0]), mixed(p, a[1], q, b[1])))
             known.append(own[-1])
-        return (known[-1][1], known[-1][0]) if diagram.is_turned else known[-1]
+        return (known[-1][1], known[-1][0]) if diagram.is_negated else known[-1]
 
     def packed(self, output: Any) -> Floats:
-        """The number of instructions, the instructions with the output last, and the splines."""
+        """Give one array of the instruction count, the instructions and the splines."""
         self._added("+", self._slot(output), self._slot(0.0))
         return np.concatenate([[len(self._rows)], floats(self._rows).ravel(), self._tables])
 
@@ -207,7 +207,7 @@ def _through_pointers(point: Any, size: int, tape: Any, length: int, out: Any, c
 
 @cache
 def as_c_function() -> Any:
-    """`value_and_gradient`, taking a pointer and a size for each argument and for the result."""
+    """Compile `value_and_gradient` to take a pointer and a size for each array."""
     signature = numba.void(*(numba.types.CPointer(numba.float64), numba.int64) * 3)
     try:
         return numba.cfunc(signature, cache=True)(_through_pointers)

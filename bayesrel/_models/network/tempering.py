@@ -43,7 +43,7 @@ def _moved(
 def tempered_draws(
     log_likelihood: Callable[[Floats], Floats], shape: tuple[int, int, int], seed: int
 ) -> Floats:
-    """Draws of the shape (chain, draw, score). No chain takes particles from another."""
+    """Give draws of the shape (chain, draw, score). No chain takes particles from another."""
     (chains, length, size), rng = shape, np.random.default_rng([seed, 4])
     z, power = rng.standard_normal((chains * length, size)), 0.0
     logs = log_likelihood(z)

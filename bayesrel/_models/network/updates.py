@@ -7,7 +7,7 @@ from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._expressions.formulas import Formula
 from bayesrel._models.demand import DemandFamily
 from bayesrel._models.network.laws import rate_in
-from bayesrel._models.network.parameters import Fitted, Parsed, Settled, Source
+from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed, Settled
 from bayesrel._models.rate import RateFamily
 from bayesrel._tables import Table, TableSource, read_table
 from bayesrel._tables.cells import is_blank
@@ -33,8 +33,8 @@ def check_replaceable(name: str, own: object, names: Container[str]) -> None:
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """Those of one name."""
+class _Counts:
+    """The rows of the table that have one name."""
 
     table: Table
     #: Whether they count `exposure` or `demands`.
@@ -42,7 +42,7 @@ class _Rows:
     prior: str | None
 
     @classmethod
-    def of(cls, table: Table) -> "_Rows":
+    def of(cls, table: Table) -> "_Counts":
         def filled(header: str) -> list[str]:
             return [str(x).strip() for x in table.columns[header] if not is_blank(x)]
 
@@ -63,7 +63,7 @@ def _is_prior(header: str) -> bool:
 
 
 def _read(given: TableSource) -> Table:
-    """With both exposure and demands if it has both, under whatever headers."""
+    """Read the table, with both exposure and demands if it has both."""
     layouts = [("failures", *_FAMILIES)]
     try:
         table = read_table(given, layouts, by="name")
@@ -74,16 +74,16 @@ def _read(given: TableSource) -> Table:
 
 
 class Updates:
-    """Each name is fitted to its rows. A distribution that it had is the prior."""
+    """Fits each name to its rows. A distribution that the name had becomes the prior."""
 
     def __init__(
         self,
         given: TableSource | None,
-        parameters: dict[str, Source],
-        add: Callable[[str, Source], str],
+        parameters: dict[str, ParameterSource],
+        add: Callable[[str, ParameterSource], str],
     ) -> None:
         self._parameters, self._add = parameters, add
-        self._rows: dict[str, _Rows] = {}
+        self._rows: dict[str, _Counts] = {}
         self._defaulted: list[str] = []
         self._notes: list[Notice] = []
         self.warnings: list[Notice] = []
@@ -92,7 +92,7 @@ class Updates:
         with errors_in("counts"):
             table = _read(given)
             groups = table.groups("by", MAX_NAMES)
-            self._rows = {name: _Rows.of(own) for name, own in groups.items()}
+            self._rows = {name: _Counts.of(own) for name, own in groups.items()}
         self._notes, self.warnings = list(table.notes), list(table.warnings)
 
     def _place(self, name: str) -> str:
@@ -109,7 +109,7 @@ class Updates:
         return Fitted.of(family.fit(*family.task(data, family.record(sample=False))))
 
     def _root(self, formula: Formula) -> str:
-        """The parameter that a formula just stands for, through any other names of it."""
+        """Name the parameter that a formula is, following any aliases, or give an empty text."""
         for _ in self._parameters:
             own = self._parameters.get(formula) if isinstance(formula, str) else None
             if not (isinstance(own, Parsed) and isinstance(own.formula, str)):
@@ -150,7 +150,7 @@ class Updates:
                 frequencies[name] = self._in_place_of(name, old)
 
     def parameters(self, probabilities: Iterable[Formula], others: Iterable[str]) -> None:
-        """The rows that are left. `others` are the names of events and gates, for a hint."""
+        """Update parameters by the remaining rows. `others` names events and gates, for a hint."""
         if not self._rows:
             return
         plain = {self._root(x): x for x in probabilities}
@@ -164,7 +164,7 @@ class Updates:
                             f"{quoted(name)} is a gate, a house event or in a common-cause group. "
                             "Name a basic event, or the parameter that gives its probability."
                         )
-                    hint = suggestion(name, known[:2000]) or " Correct it, or remove the row."
+                    hint = suggestion(name, known) or " Correct it, or remove the row."
                     raise InputError(f"there is no parameter or event {quoted(name)}.{hint}")
                 check_replaceable(name, self._parameters[name], self._parameters)
                 if name in rates:

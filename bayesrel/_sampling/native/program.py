@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesrel._sampling.native.tensors import write_graph
 
 _NOT_FINITE = 4  # A positive status makes nutpie record a divergence and go on.
 _FATAL = -1
+_NULL = POINTER(None)
 #: Compiled code lasts as long as the process. nutpie holds only its address, and the garbage
 #: collector would crash by freeing a context before its engine.
 _KEPT: list[tuple[Any, Any]] = []
@@ -23,10 +25,10 @@ class CFunction(NamedTuple):
 
 
 class Program:
-    """A graph from a point and the data to one vector of `size` numbers.
+    """A graph from a point and the data to three vectors: the draw, the gradient, the log density.
 
-    That vector holds the log density, its gradient, and then the draw that is kept. The data start
-    with their own length. Any number of threads may run the code at once.
+    The draw has `size` numbers. The data start with their own length. Any number of threads may run
+    the code at once.
     """
 
     def __init__(self, graph: Any, dimension: int, size: int) -> None:
@@ -46,7 +48,8 @@ class Program:
 
         module = ir.Module()
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        evaluate = _write_evaluate(module, graph, dimension, size)
+        self._sizes = size, dimension, 1
+        evaluate = _write_evaluate(module, graph, dimension, self._sizes)
         _write_logp(module, evaluate)
         _write_expand(module, evaluate)
         parsed = binding.parse_assembly(str(module), context)
@@ -57,14 +60,13 @@ class Program:
 
         address = engine.get_function_address
         self.logp, self.expand = CFunction(address("logp")), CFunction(address("expand"))
-        vector, count = np.ctypeslib.ndpointer(float, 1, flags="C"), ctypes.c_int64
-        kind = ctypes.CFUNCTYPE(ctypes.c_double, vector, vector, count, count, vector)
-        self._evaluate, self._size = kind(address("evaluate")), size
+        vector = np.ctypeslib.ndpointer(float, 1, flags="C")
+        self._evaluate = ctypes.CFUNCTYPE(ctypes.c_double, *[vector] * 5)(address("evaluate"))
 
-    def __call__(self, point: Floats, data: Floats) -> Floats:
-        values = np.full(self._size, np.nan)
-        self._evaluate(np.ascontiguousarray(point), data, 0, self._size, values)
-        return values
+    def __call__(self, point: Floats, data: Floats) -> list[Floats]:
+        outputs = [np.full(size, np.nan) for size in self._sizes]
+        self._evaluate(np.ascontiguousarray(point), data, *outputs)
+        return outputs
 
 
 def _optimise(module: Any, machine: Any) -> None:
@@ -74,32 +76,39 @@ def _optimise(module: Any, machine: Any) -> None:
     passes.getModulePassManager().run(module, passes)
 
 
-def _write_evaluate(module: ir.Module, graph: Any, dimension: int, size: int) -> ir.Function:
-    """It returns the log density, and copies `count` numbers from `first` on to `out`."""
-    arguments = [POINTER, POINTER, INTEGER, INTEGER, POINTER]
+def _write_evaluate(
+    module: ir.Module, graph: Any, dimension: int, sizes: Sequence[int]
+) -> ir.Function:
+    """It copies each output to its pointer unless that is null, and returns NaN if it fails.
+
+    If the last pointer is null, it stops after the first output. So a draw alone costs no pass over
+    the data.
+    """
+    arguments = [POINTER] * (2 + len(sizes))
     model = ir.Function(module, ir.FunctionType(DOUBLE, [*arguments, BYTES.as_pointer()]), "model")
     model.linkage = "private"
     model.attributes.add("noinline")
-    point, data, first, count, out, table = model.args
-    for argument in (point, data, out, table):
+    for argument in model.args:
         argument.add_attribute("noalias")
-    code = Code(model)
+    code, (point, data, *outs, _) = Code(model), model.args
     inputs = code.over(point, [dimension]), code.over(data, [code.whole(code.load(data))])
-    (values,) = write_graph(code, graph, inputs)
-    code.require(values.shape[0], "==", size)
-    with loop(code, count) as i:
-        code.store(code.read(values, [code.add(first, i)]), code.gep(out, [i]))
-    code.ret(code.read(values, [0]))
+    for values, size, out in zip(write_graph(code, graph, inputs), sizes, outs, strict=True):
+        code.require(values.shape[0], "==", size)
+        with code.if_then(code.icmp_unsigned("!=", out, _NULL)), loop(code, size) as i:
+            code.store(code.read(values, [i]), code.gep(out, [i]))
+        with code.if_then(code.icmp_unsigned("==", outs[-1], _NULL)):
+            code.ret(DOUBLE(0))
+    code.ret(DOUBLE(0))
 
     evaluate = ir.Function(module, ir.FunctionType(DOUBLE, arguments), "evaluate")
     blocks, code = code.block_count, Code(evaluate)
     table = code.alloca(BYTES, blocks + 1)
     with loop(code, blocks) as i:
         code.store(BYTES(None), code.gep(table, [i]))
-    density = code.call(model, [*evaluate.args, table])
+    status = code.call(model, [*evaluate.args, table])
     with loop(code, blocks) as i:
         code.call_named("free", ir.VoidType(), code.load(code.gep(table, [i])))
-    code.ret(density)
+    code.ret(status)
     return evaluate
 
 
@@ -112,7 +121,7 @@ def _write_logp(module: ir.Module, evaluate: ir.Function) -> None:
         with code.if_then(code.fcmp_unordered(">=", size, DOUBLE(math.inf))):
             code.ret(INTEGER(_NOT_FINITE))
 
-    code.store(code.call(evaluate, [point, data, INTEGER(1), dimension, gradient]), density)
+    stop_unless_finite(code.call(evaluate, [point, data, _NULL, gradient, density]))
     stop_unless_finite(code.load(density))
     with loop(code, dimension) as i:
         stop_unless_finite(code.load(code.gep(gradient, [i])))
@@ -122,6 +131,6 @@ def _write_logp(module: ir.Module, evaluate: ir.Function) -> None:
 def _write_expand(module: ir.Module, evaluate: ir.Function) -> None:
     kind = ir.FunctionType(INTEGER, [INTEGER, INTEGER, POINTER, POINTER, POINTER])
     function = ir.Function(module, kind, "expand")
-    code, (dimension, kept, point, draw, data) = Code(function), function.args
-    density = code.call(evaluate, [point, data, code.plus(1, dimension), kept, draw])
-    code.ret(code.select(code.fcmp_ordered("==", density, density), INTEGER(0), INTEGER(_FATAL)))
+    code, (_, _, point, draw, data) = Code(function), function.args
+    status = code.call(evaluate, [point, data, draw, _NULL, _NULL])
+    code.ret(code.select(code.fcmp_ordered("==", status, status), INTEGER(0), INTEGER(_FATAL)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce, singledispatch
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import DeepCopyOp, ViewOp
 from pytensor.graph import Apply, Constant
+from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar import ScalarOp
 from pytensor.tensor import basic, subtensor
@@ -34,27 +35,30 @@ from bayesrel._sampling.native.scalars import ZERO, evaluate, truth
 _NEUTRAL = {"Add": 0, "Mul": 1, "Maximum": -math.inf, "Minimum": math.inf, "AND": 1, "OR": 0}
 
 
-def write_graph(code: Code, graph: Any, inputs: Sequence[Array]) -> list[Array]:
-    """Write a `FunctionGraph`, freeing each of its arrays after the last use."""
+def write_graph(code: Code, graph: Any, inputs: Sequence[Array]) -> Iterator[Array]:
+    """Write a `FunctionGraph`, and give each output as soon as the code that it needs is written.
+
+    Every other array is freed after its last use.
+    """
     known, outer = dict(zip(graph.inputs, inputs, strict=True)), set(code.live_blocks)
-    nodes = graph.toposort()
-    uses = Counter([*(variable for node in nodes for variable in node.inputs), *graph.outputs])
+    uses = Counter([*(x for node in graph.apply_nodes for x in node.inputs), *graph.outputs])
 
     def array(variable: Any) -> Array:
         if isinstance(variable, Constant) and variable not in known:
             known[variable] = code.constant(variable.data)
         return known[variable]
 
-    for node in nodes:
-        results = write(node.op, node, code, *map(array, node.inputs))
-        for variable, result in zip(node.outputs, results, strict=True):
-            known[variable] = _with_known_lengths(code, result, variable)
-        uses.subtract(node.inputs)
-        for variable in {*node.inputs, *node.outputs}:
-            if not uses[variable]:
-                del known[variable]
-        code.free(code.live_blocks.difference(outer, *(x.blocks for x in known.values())))
-    return [*map(array, graph.outputs)]
+    for output in graph.outputs:
+        for node in list(toposort([output], blockers=known)):
+            results = write(node.op, node, code, *map(array, node.inputs))
+            for variable, result in zip(node.outputs, results, strict=True):
+                known[variable] = _with_known_lengths(code, result, variable)
+            uses.subtract(node.inputs)
+            for variable in {*node.inputs, *node.outputs}:
+                if not uses[variable]:
+                    del known[variable]
+            code.free(code.live_blocks.difference(outer, *(x.blocks for x in known.values())))
+        yield array(output)
 
 
 def _with_known_lengths(code: Code, array: Array, variable: Any) -> Array:
@@ -87,7 +91,7 @@ def _checked(op: Any, node: Apply, code: Code, x: Array, *conditions: Array) -> 
 
 @write.register(OpFromGraph)
 def _inner_graph(op: Any, node: Apply, code: Code, *inputs: Array) -> list[Array]:
-    return write_graph(code, op.fgraph, inputs)
+    return list(write_graph(code, op.fgraph, inputs))
 
 
 @write.register(Elemwise | ScalarOp)

@@ -8,11 +8,9 @@ W is Brownian motion, and is 0 at s = 1. It runs back along 1 - s, and ahead alo
 failures of a step are Poisson, with a mean that a gamma factor of mean 1 raises or lowers.
 """
 
-from collections.abc import Mapping
-
 from bayesrel._numerics.links import LOG
-from bayesrel._posterior.parameter import Parameter, ParameterPrior, Priors
-from bayesrel.priors import Prior, uniform
+from bayesrel._posterior.parameter import Parameter
+from bayesrel.priors import uniform
 
 NAME = "drift"
 FORMULA = "intensity * (t / end)**slope * exp(volatility * W(t)) * burst(t)"
@@ -29,14 +27,3 @@ SPREADS = (
     Parameter("volatility", LOG, uniform(0, 3)),
     Parameter("burstiness", LOG, uniform(0, 2)),
 )
-
-
-def priors(given: Mapping[str, Prior]) -> Priors:
-    return Priors(tuple(ParameterPrior(x, given.get(x.name)) for x in SPREADS))
-
-
-def describe(spreads: Priors) -> str:
-    return (
-        f"log(intensity * end) ~ normal(mean=0, sd={LEVEL_SD:g}), "
-        f"slope ~ normal(mean=0, sd={SLOPE_SD:g}), {spreads}"
-    )

@@ -13,8 +13,8 @@ from bayesrel._numerics.logs import Floats, floats
 _FREEDOM = 5
 
 
-class Laplace:
-    """For each pair of spreads, the normal approximation to the variables that remain.
+class LatentLaplace:
+    """It holds, for each pair of spreads, the Laplace approximation to the other variables.
 
     These are the walk's increments, the slope and the level, each over its prior's sd. Their
     posterior is log-concave.
@@ -35,7 +35,7 @@ class Laplace:
         return floats(x @ self._design[pairs] + np.log(self._steps.lengths))
 
     def log_density(self, x: Floats, pairs: np.ndarray | slice = slice(None)) -> Floats:
-        """From points with the shape (pairs, n, variables)."""
+        """Give the log posterior density at points with the shape (pairs, n, variables)."""
         data = self._steps.log_likelihood(self._log_means(x, pairs), self._shapes[pairs, None])
         return floats(data - (x**2).sum(axis=-1) / 2)
 
@@ -50,13 +50,13 @@ class Laplace:
     def _newton(
         self, pairs: np.ndarray, weights: Floats, pulls: Floats, x: Floats
     ) -> tuple[Floats, Floats]:
-        """Newton's step from x, and twice the gain that it promises."""
+        """Give Newton's step from x, and twice the gain that it promises."""
         gradient = self._design[pairs] @ pulls[..., None] - x[..., None]
         step = np.linalg.solve(self._precisions(pairs, weights), gradient)
         return floats(step[..., 0]), (step * gradient).sum(axis=(1, 2))
 
     def _climb(self) -> Floats:
-        """Damped Newton's method, from a weighted regression of the log counts."""
+        """Find the modes by a damped Newton's method, from a regression of the log counts."""
         steps, pairs = self._steps, np.arange(len(self._design))
         weights = 1 / (1 / (steps.counts + 0.5) + 1 / self._shapes)
         pulls = weights * np.log((steps.counts + 0.5) / steps.lengths)
@@ -87,7 +87,7 @@ class Laplace:
         return floats(self.log_density(self.modes[:, None])[:, 0] - log_determinants / 2)
 
     def drawn(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """So many points for each pair, and log weights in proportion to its evidence.
+        """Draw points for each pair, with log weights in proportion to its evidence.
 
         The level is stratified and has Student's tails. The others come in antithetic pairs.
         """
@@ -110,7 +110,7 @@ class Laplace:
         return x, self.log_density(x) - log_proposal + log_volumes
 
     def paths(self, rng: np.random.Generator) -> Floats:
-        """For each pair, a draw of log(intensity * end) in every step and then at the end."""
+        """For each pair, draw log(intensity * end) in every step and then at the end."""
         x, logs = self.drawn(16, rng)
         chosen = x[np.arange(len(x)), (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)]
         return floats(np.c_[(chosen[:, None] @ self._design)[:, 0], LEVEL_SD * chosen[:, -1]])

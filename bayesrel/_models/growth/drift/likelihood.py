@@ -16,7 +16,7 @@ _SLACK = 1e-9
 
 
 def burst_shape(length: Floats | float, log_burstiness: Floats) -> Floats:
-    """The shape of a period's gamma factor. Over several steps, their bursts average out."""
+    """Give the shape of a period's gamma factor. Over several steps, their bursts average out."""
     return floats(np.maximum(length * STEPS, 1) * np.exp(-2 * np.clip(log_burstiness, -20, 20)))
 
 
@@ -29,7 +29,7 @@ class Steps:
 
     @classmethod
     def of(cls, log: FailureLog) -> "Steps":
-        """Equal steps, but an edge inside a period with failures moves to its nearer end."""
+        """Count in equal steps. An edge inside a period with failures moves to its nearer end."""
         edges, ends = np.arange(1, STEPS) / STEPS, log.times / log.end
         if log.counts is not None:
             row = np.minimum(np.searchsorted(ends, edges), len(log) - 1)
@@ -51,23 +51,23 @@ class Steps:
 
     @cached_property
     def log_times(self) -> Floats:
-        """The mean of log(s) over each step."""
+        """Give the mean of log(s) over each step."""
         return floats(np.diff(special.xlogy(self.edges, self.edges)) / self.lengths - 1)
 
     @cached_property
     def walk(self) -> Floats:
-        """The matrix that takes standard normal increments to W at the middle of each step."""
+        """Give the matrix that takes standard normal increments to W at the middle of each step."""
         return floats(np.triu(np.ones(len(self.counts))) * np.sqrt(np.diff(self.middles, append=1)))
 
     def log_likelihood(self, log_means: Floats, shapes: Floats) -> Floats:
-        """Summed over the last axis, which is the step, and without the counts' factorials."""
+        """Sum the log likelihood over the steps, on the last axis, without the factorials."""
         odds = log_means - np.log(shapes)
         # Each term is small where the count is likely, so that large counts lose no digits.
         terms = self.counts * special.log_expit(odds) + shapes * special.log_expit(-odds)
         return floats(terms.sum(axis=-1) + log_rising(shapes, self.counts).sum(axis=-1))
 
     def derivatives(self, log_means: Floats, shapes: Floats) -> tuple[Floats, Floats]:
-        """The slope of each step's log likelihood along its log mean, and minus its curvature."""
+        """Give each step's slope of the log likelihood in its log mean, and minus its curvature."""
         odds = log_means - np.log(shapes)
         share, rest = special.expit(odds), special.expit(-odds)
         return self.counts * rest - shapes * share, (self.counts + shapes) * share * rest

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayesrel._errors import InputError, Notice
 from bayesrel._models.growth.drift.definition import LEVEL_SD, SLOPE_SD
-from bayesrel._models.growth.drift.laplace import Laplace
+from bayesrel._models.growth.drift.laplace import LatentLaplace
 from bayesrel._models.growth.drift.likelihood import Steps
 from bayesrel._models.growth.log import FailureLog
 from bayesrel._numerics.importance import latent_sample
@@ -37,7 +37,7 @@ def _quantiles(prior: ParameterPrior) -> Floats:
 
 
 def _from_scores(prior: ParameterPrior, z: Floats) -> tuple[Floats, Floats]:
-    """A spread's log, where z is about its prior's normal score, and the log density of z."""
+    """Give a spread's log, where z is about its prior's normal score, and the log density of z."""
     if not prior.is_free:
         return np.full(len(z), prior.distribution.bounds[0]), -(z**2) / 2
     table = _quantiles(prior)
@@ -54,9 +54,9 @@ class DriftPosterior(Posterior):
     def __init__(self, log: FailureLog, priors: Priors, rough: bool = False) -> None:
         steps, (counts, each) = Steps.of(log), _ROUGH if rough else _FINE
 
-        def approximated(scores: Floats) -> tuple[Laplace, Floats, Floats]:
+        def approximated(scores: Floats) -> tuple[LatentLaplace, Floats, Floats]:
             spreads, densities = floats(list(map(_from_scores, priors, scores.T))).swapaxes(0, 1)
-            return Laplace(steps, *spreads), spreads, densities.sum(axis=0)
+            return LatentLaplace(steps, *spreads), spreads, densities.sum(axis=0)
 
         def marginal(scores: Floats) -> Floats:
             laplace, _, density = approximated(scores)
@@ -81,7 +81,7 @@ class DriftPosterior(Posterior):
 
     @property
     def error(self) -> float:
-        """A standard error, which allows for the simulated future too."""
+        """Give a standard error, which allows for the simulated future too."""
         return max(self.sample.error, 0.5 / math.sqrt(self.sample.effective))
 
     def method(self, error: float | None = None) -> dict[str, Any]:
@@ -95,7 +95,7 @@ class DriftPosterior(Posterior):
         return [Notice("inexact", f"The figures of drift are rough. {self.sample.obstacle}")]
 
     def log_mean(self, logs: Floats) -> float:
-        """The log of the mean of what has these logs at the points; NaN if it is not known."""
+        """Give the log of the mean of what has these logs at the points, or NaN if unknown."""
         terms = self.points.log_weights + logs
         return float(special.logsumexp(terms)) if effective_count(terms) >= _FEWEST else math.nan
 
@@ -106,6 +106,6 @@ class DriftPosterior(Posterior):
 
 @np.errstate(over="ignore", invalid="ignore")
 def mean_and_sd(log_first: float, log_second: float) -> tuple[float, float]:
-    """From the logs of the first two moments."""
+    """Give the mean and standard deviation, from the logs of the first two moments."""
     excess = np.maximum(-np.expm1(2 * log_first - log_second), 0)
     return float(np.exp(log_first)), float(np.exp(log_second / 2) * np.sqrt(excess))

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from bayesrel._models.growth.drift.laplace import Laplace
+from bayesrel._models.growth.drift.laplace import LatentLaplace
 from bayesrel._models.growth.drift.likelihood import Steps, burst_shape
 from bayesrel._models.growth.drift.posterior import VARIABLES, DriftPosterior, mean_and_sd
 from bayesrel._models.growth.log import FailureLog
@@ -23,7 +23,7 @@ from bayesrel._posterior.posterior import Posterior
 #: The walk through a mission is simulated at so many places.
 _PLACES = 12
 #: The values of log(s) at which the intensity is held against a target.
-_CLOCKS = np.append(0, np.geomspace(1e-4, 400, 80))
+_LOG_TIMES = np.append(0, np.geomspace(1e-4, 400, 80))
 #: Under priors of these kinds, exp(volatility**2) has no mean.
 _HEAVY = ("gamma", "lognormal")
 
@@ -59,11 +59,11 @@ class DriftProjection:
 
     @cached_property
     def intensity(self) -> Distribution:
-        """Between bursts and lulls, which leave its mean as it is."""
+        """Give the posterior of the intensity without bursts, which leave its mean as it is."""
         return self._distribution(self._log_intensity, lambda order: order * self._log_intensity)
 
     def _future(self) -> tuple[Floats, Floats]:
-        """For each point: standard Brownian motion over (0, 1), and the quantile of a burst.
+        """For each point, draw standard Brownian motion over (0, 1) and a burst's quantile level.
 
         All missions share them, so that the forecast changes smoothly with the mission.
         """
@@ -73,7 +73,7 @@ class DriftProjection:
         return walks, (rng.permutation(size) + 0.5) / size
 
     def _span(self, mission: float, at: np.ndarray | slice) -> tuple[float, Floats, Floats]:
-        """A mission's length in log(s), the log of that times the rate, and its burst's shape."""
+        """Give a mission's length in log(s), the log of that times the rate, and a gamma shape."""
         clock = math.log1p(min(mission / self.end, 1e300))
         at_present = self._log_intensity[at] + math.log(mission) - _log_exprel(floats(clock))
         shapes = burst_shape(min(mission / self.end, 1e6), self.points["log_burstiness"][at])
@@ -91,11 +91,11 @@ class DriftProjection:
         return floats(at_present + log_mean + _log_gamma_factor(shapes, levels))
 
     def coming(self, mission: float) -> Distribution:
-        """Of the failures expected in a mission that starts now, with its bursts."""
+        """Give the posterior of the failures expected in a mission from now, with its bursts."""
         return self._distribution(self._log_coming(mission), partial(self._log_moment, mission))
 
     def _log_moment(self, mission: float, order: int) -> Floats:
-        """Given each point, so that the rare paths that carry a mean need not be simulated."""
+        """Give the log moment at each point in closed form, as rare paths can carry a mean."""
         clock, at_present, shapes = self._span(mission, slice(None))
         variance = self._volatility**2 * clock
         rise = (self._slope + 1) * clock + variance / 2
@@ -107,10 +107,10 @@ class DriftProjection:
         return floats(2 * at_present + total + np.log1p(1 / shapes))
 
     def _chances_of_meeting(self, target: float) -> Floats:
-        """At each of the clocks, the greatest normal score so far of being at the target."""
+        """Give the greatest normal score so far of being at the target, at each log time."""
         excess = self._log_intensity - RATE.to_unconstrained(target)
         chances = [floats(self.intensity.tails(RATE.to_unconstrained(target)))]
-        for clock in _CLOCKS[1:]:
+        for clock in _LOG_TIMES[1:]:
             z = -(excess + self._slope * clock) / (self._volatility * math.sqrt(clock) + 1e-300)
             rarer = special.ndtr(-np.abs(z))
             each = np.where(z < 0, [rarer, 1 - rarer], [1 - rarer, rarer])
@@ -118,11 +118,11 @@ class DriftProjection:
         return np.maximum.accumulate(np.clip(normal_scores(*floats(chances).T), -38, 38))
 
     def has_met(self, target: float, wait: float) -> Floats:
-        """The best probability of being at the target, at any one time within this wait.
+        """Give the best probability of being at the target, at any one time within this wait.
 
         A walk can touch a target and leave it, so its first passage would flatter the testing.
         """
-        score = np.interp(math.log1p(wait / self.end), _CLOCKS, self._chances(target))
+        score = np.interp(math.log1p(wait / self.end), _LOG_TIMES, self._chances(target))
         return floats(special.ndtr([score, -score]))
 
     def wait_moments(self, target: float) -> tuple[float, float]:
@@ -133,24 +133,24 @@ class DriftProjection:
         return rng.choice(self.points.size, count, p=self.points.weights)
 
     def log_expected(self, missions: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Equally likely logs of the failures expected, with the shape (count, missions)."""
+        """Draw the logs of the failures expected, with the shape (count, missions)."""
         at = self._drawn(count, rng)
         return np.stack([self._log_coming(mission, at) for mission in missions.tolist()], axis=1)
 
     def _past(self, at: np.ndarray, rng: np.random.Generator) -> tuple[Steps, Floats]:
-        """The steps, and for each of these points the log intensity in them and at the end."""
+        """Give the steps, and for each of these points the log intensity in them and at the end."""
         steps = Steps.of(self._log)
-        laplace = Laplace(steps, *(self.points[name][at] for name in VARIABLES[2:]))
+        laplace = LatentLaplace(steps, *(self.points[name][at] for name in VARIABLES[2:]))
         return steps, laplace.paths(rng) - math.log(self.end)
 
     def log_expected_so_far(self, times: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """The same up to past times, without the bursts."""
+        """Draw the logs of the failures expected up to past times, without the bursts."""
         steps, paths = self._past(self._drawn(count, rng), rng)
         within = np.clip(times / self.end - steps.edges[:-1, None], 0, steps.lengths[:, None])
         return floats(np.log(np.exp(paths[:, :-1]) @ within * self.end))
 
     def log_intensities(self, times: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Equally likely log intensities, with the shape (count, times), for a plot's band."""
+        """Draw log intensities for a plot's band, with the shape (count, times)."""
         at, clocks = self._drawn(count, rng), np.log(times / self.end)
         spreads = self._volatility[at, None] * np.sqrt(np.maximum(clocks, 0))
         logs = self._log_intensity[at, None] + self._slope[at, None] * clocks
@@ -165,13 +165,13 @@ class DriftProjection:
 
 
 def _log_exprel(x: Floats) -> Floats:
-    """log((exp(x) - 1) / x)."""
+    """Give log((exp(x) - 1) / x)."""
     return floats(np.maximum(x, 0) + np.log(special.exprel(-np.abs(x))))
 
 
 @np.errstate(divide="ignore")
 def _log_gamma_factor(shapes: Floats, levels: Floats) -> Floats:
-    """The log of these quantiles of gamma variables with a mean of 1."""
+    """Give the log of these quantiles of gamma variables with a mean of 1."""
     shapes = np.minimum(shapes, 1e12)
     # The first term of the series serves where the quantile underflows.
     least = (np.log(levels) + special.gammaln(shapes + 1)) / shapes

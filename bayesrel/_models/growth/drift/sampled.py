@@ -19,7 +19,6 @@ from bayesrel._posterior.parameter import Priors
 from bayesrel._posterior.posterior import Points
 from bayesrel._sampling import transport
 from bayesrel._sampling.blueprint import Blueprint, Coordinates
-from bayesrel._sampling.prior_variable import log_rising
 from bayesrel._sampling.statements import prior_inputs
 
 
@@ -37,13 +36,13 @@ def blueprint(log: FailureLog, priors: Priors, points: Points) -> Blueprint:
     """The exact `points` only place and scale the coordinates."""
     table, free = _padded(log), [x.parameter.variable for x in priors if x.is_free]
 
+    # A spare step is so short that no failure is expected in it.
+    data = table | {"length": np.where(table["used"], table["length"], 1e-300)}
+
     def build() -> pm.Model:
         with pm.Model(model=None) as model:
-            data = {name: pm.Data(name, x, shape=np.shape(x)) for name, x in table.items()}
-            log_means, shapes = statement.stated(priors, data, STEPS, transformed=False)
-            odds, count = log_means - pt.log(shapes), data["failures"]
-            terms = log_rising(shapes, count) - count * pt.softplus(-odds)
-            pm.Potential("likelihood", (data["used"] * (terms - shapes * pt.softplus(odds))).sum())
+            held = {name: pm.Data(name, x, shape=np.shape(x)) for name, x in data.items()}
+            statement.declare_model(priors, held, STEPS, dims=None)
         return model
 
     def move(z: Any, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
@@ -79,7 +78,7 @@ def blueprint(log: FailureLog, priors: Priors, points: Points) -> Blueprint:
         inputs |= transport.bound_inputs(name, prior.distribution.bounds)
     inputs |= _approximation(table, *(np.exp(inputs[f"{name}_centre"]) for name in priors.bounds))
     structure = ("drift", tuple(x.resolved.density for x in priors))
-    given = {**prior_inputs(priors), **table}
+    given = {**prior_inputs(priors), **data}
     return Blueprint(structure, given, build, Coordinates(inputs, move), target_accept=0.95)
 
 
@@ -90,7 +89,7 @@ def _times(matrix: Any, vector: Any, *shape: int) -> Any:
 def _approximation(
     table: Mapping[str, Floats], volatility: float, burstiness: float
 ) -> dict[str, Floats]:
-    """A linear regression that stands for the likelihood at typical spreads.
+    """Give a linear regression that stands for the likelihood at typical spreads.
 
     Along its axes the shocks are independent, once the trend has been integrated out.
     """

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._models.counts.data import MAX_FAILURES
 from bayesrel._models.growth.drift.definition import SLOPE_SD, STEPS
 from bayesrel._models.growth.drift.likelihood import Steps, burst_shape
-from bayesrel._models.growth.log import MAX_ROWS
+from bayesrel._models.growth.simulation import checked_means
 from bayesrel._numerics.links import LOG
 from bayesrel._numerics.logs import Floats
 from bayesrel._posterior.parameter import Priors
 from bayesrel._questions.options import checked_number
-from bayesrel._text import listed, number, quoted
+from bayesrel._text import listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +40,7 @@ def _truth(priors: Priors, given: Mapping[str, Any], rng: np.random.Generator) -
 def table(
     priors: Priors, given: Mapping[str, Any], lengths: Floats, is_timed: bool, seed: int
 ) -> "pd.DataFrame":
-    """The failures in periods of these lengths or, if `is_timed`, their times."""
+    """Give the failures in periods of these lengths or, if `is_timed`, their times."""
     import pandas as pd
 
     rng, end = np.random.default_rng(seed), float(lengths.sum())
@@ -49,12 +48,7 @@ def table(
     walk = truth["volatility"] * steps.walk @ rng.standard_normal(STEPS)
     intensities = truth["intensity"] * LOG.value(truth["slope"] * steps.log_times + walk)
     shapes = burst_shape(steps.lengths, LOG.to_unconstrained(truth["burstiness"]))
-    means = intensities * end * steps.lengths * rng.gamma(shapes) / shapes
-    if not means.sum() < (limit := MAX_ROWS if is_timed else MAX_FAILURES):
-        raise InputError(
-            f"simulate: more than the limit of {number(limit)} failures are expected. Lower the "
-            "parameters, or the time."
-        )
+    means = checked_means(intensities * end * steps.lengths * rng.gamma(shapes) / shapes, is_timed)
     if is_timed:
         starts = np.repeat(steps.edges[:-1], rng.poisson(means))
         ends = np.sort(starts + rng.random(len(starts)) / STEPS)

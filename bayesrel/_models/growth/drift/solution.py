@@ -18,7 +18,7 @@ from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.links import LOG, Linear
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.parameter import Priors
-from bayesrel._posterior.posterior import Draws, Posterior
+from bayesrel._posterior.posterior import Posterior
 from bayesrel._posterior.quantity import Quantity
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.check import Tails
@@ -44,14 +44,6 @@ class DriftSolution(Forecast):
         self.exact = posterior if isinstance(posterior, DriftPosterior) else None
         self.projection = DriftProjection(log, priors, posterior)
         super().__init__(log, [self.projection], np.zeros(1))
-
-    @classmethod
-    def solved(cls, log: FailureLog, priors: Priors) -> "DriftSolution":
-        return cls(log, priors, DriftPosterior(log, priors))
-
-    @classmethod
-    def of_draws(cls, log: FailureLog, priors: Priors, drawn: "xr.Dataset") -> "DriftSolution":
-        return cls(log, priors, Draws({name: floats(drawn[name]) for name in VARIABLES}))
 
     def earlier_forecasts(self) -> list[Distribution]:
         return list(map(self._forecast_from, self.cuts))
@@ -116,7 +108,7 @@ class DriftSolution(Forecast):
     def tails_of_draws(
         self, posterior: "xr.Dataset", rng: np.random.Generator, missions: Sequence[float] = ()
     ) -> Mapping[str, Tails]:
-        """Of the parameters, the intensity, and the failures expected in missions.
+        """Give the tails of the parameters, the intensity, and the failures expected in missions.
 
         One mission is always as long again as the log.
         """

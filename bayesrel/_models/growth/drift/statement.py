@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from bayesrel._models.growth.drift.definition import LEVEL_SD, NAME, SLOPE_SD, STEPS
 from bayesrel._models.growth.log import FailureLog
+from bayesrel._models.growth.statement import observe_counts
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.parameter import Priors
 from bayesrel._sampling.statements import declare
@@ -22,7 +23,7 @@ _STEPS_AHEAD = 64
 
 
 def counted(log: FailureLog) -> dict[str, Floats]:
-    """Each step's failures and length, its mean log time, and the time to the next one's middle."""
+    """Give each step's failures, length and mean log time, and the gap to the next middle."""
     stops, slack = log.times / log.end, 1e-9
     starts, failures = np.append(0, stops[:-1]), log.counts
     edges = [0.0]
@@ -49,13 +50,11 @@ def counted(log: FailureLog) -> dict[str, Floats]:
     }
 
 
-def stated(
-    priors: Priors, data: Mapping[str, Any], size: int, transformed: bool
-) -> tuple[Any, Any]:
-    """Add the variables to the current model. It gives each step's log mean and gamma shape."""
-    log_volatility, log_burstiness = (declare(prior, transformed) for prior in priors)
+def declare_model(priors: Priors, data: Mapping[str, Any], size: int, dims: str | None) -> None:
+    """Add the variables to the current model. The sampler's has no `dims`, nor any transforms."""
+    log_volatility, log_burstiness = (declare(prior, dims is not None) for prior in priors)
     volatility = pm.Deterministic("volatility", pt.exp(log_volatility))
-    burstiness = pm.Deterministic("burstiness", pt.exp(log_burstiness))
+    pm.Deterministic("burstiness", pt.exp(log_burstiness))
     log_intensity = pm.Normal("log_intensity", -pt.log(data["end"]), LEVEL_SD)
     slope = pm.Normal("slope", 0, SLOPE_SD)
     pm.Deterministic("intensity", pt.exp(log_intensity))
@@ -64,11 +63,12 @@ def stated(
     moves = pm.Normal("shocks", shape=size) * pt.sqrt(data["gap"])
     walk = pt.cumsum(moves[::-1])[::-1]
     log_means = pt.log(data["length"]) + level + slope * data["log_time"] + volatility * walk
-    return log_means, pt.maximum(STEPS * data["length"], 1) / burstiness**2
+    log_shapes = pt.log(pt.maximum(STEPS * data["length"], 1)) - 2 * log_burstiness
+    observe_counts("step_failures", log_means, log_shapes, observed=data["failures"], dims=dims)
 
 
 def model(log: FailureLog, priors: Priors) -> pm.Model:
-    """The model as a user reads and extends it."""
+    """Give the model as a user reads and extends it."""
     steps = counted(log)
     failures = steps.pop("failures").astype(np.int64)
     coords = {"step": range(1, len(failures) + 1), NAME: [x.parameter.name for x in priors]}
@@ -78,10 +78,7 @@ def model(log: FailureLog, priors: Priors) -> pm.Model:
         pm.Data("logged_time", log.times)
         if log.counts is not None:
             pm.Data("observed_failures", log.counts)
-        log_means, shapes = stated(priors, data, len(failures), transformed=True)
-        pm.NegativeBinomial(
-            "step_failures", mu=pt.exp(log_means), alpha=shapes, observed=failures, dims="step"
-        )
+        declare_model(priors, data | {"failures": failures}, len(failures), "step")
     return built
 
 

@@ -9,7 +9,7 @@ from bayesrel._numerics.logs import Floats, floats
 
 
 def mean_cumulative(logs: SystemLogs, ages: Floats) -> tuple[Floats, Floats, Floats]:
-    """At ascending ages: the systems observed, Nelson's estimate, and its standard error.
+    """At ascending ages, give the systems observed, Nelson's estimate and its standard error.
 
     The estimate of the mean cumulative function (MCF) adds up each age's failures over the systems
     observed at that age. The standard error is the robust one of Lawless and Nadeau (1995), which
@@ -35,7 +35,7 @@ def mean_cumulative(logs: SystemLogs, ages: Floats) -> tuple[Floats, Floats, Flo
 
 
 def laplace_statistic(logs: SystemLogs) -> float:
-    """The combined Laplace statistic, which is standard normal if each system's rate is constant.
+    """Give the combined Laplace statistic, which is standard normal under constant rates.
 
     It compares each failure's age with the middle of its own system's span, so it holds even if
     the systems differ. A failure that ends a system's observation is left out.

@@ -13,7 +13,6 @@ from bayesrel._fit.data import Groups
 from bayesrel._fit.family import Plot
 from bayesrel._fit.parametric import ParametricFamily
 from bayesrel._fit.result import Result
-from bayesrel._fit.tables import TableFamily
 from bayesrel._models.counts.data import draw_counts
 from bayesrel._models.growth.curves import Curve, State
 from bayesrel._models.growth.log import LAYOUTS
@@ -79,9 +78,6 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
     def with_prior(self, prior: Any, **settings: Any) -> Any:
         return self.origin.with_prior(prior, **settings).for_systems()
 
-    def suited_to(self, table: Table) -> TableFamily[Any, Any]:
-        return self
-
     def settings(self) -> dict[str, Any]:
         return self.origin.settings() | self.labels()
 
@@ -135,10 +131,10 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
     # The exact route.
 
     def state(self, data: SystemLogs, p: Values) -> tuple[State, Floats | None]:
-        """The curve's state, and the log of the levels' standard deviation if they vary."""
+        """Give the curve's state, and the log of the levels' standard deviation if they vary."""
         prior = self.curve_prior(data.end)
-        lines = [p[x.parameter.variable] for x in prior.used]
-        level, first, second = (*lines, np.zeros(()), np.zeros(()))[:3]
+        logs = [p[x.parameter.variable] for x in prior.used]
+        level, first, second = (*logs, np.zeros(()), np.zeros(()))[:3]
         factor, first, second = np.broadcast_arrays(*prior.state(level, first, second))
         return (factor, first, second), p[LEVEL_SD.variable] if data.levels_vary else None
 
@@ -157,10 +153,10 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
         prior, likelihood = self.curve_prior(data.end), SystemsLikelihood(self.curve, data)
         first, second = map(floats, (likelihood.shared_maximum().state or (0, 0, 0))[1:])
         seen = np.logaddexp.reduce(self.curve.log_increase(0, likelihood.ages, first, second))
-        lines = prior.variables_of(math.log(data.total) - seen, first, second)
+        logs = prior.variables_of(math.log(data.total) - seen, first, second)
         return {
             x.parameter.variable: float(np.clip(u, *x.distribution.bounds))
-            for x, u in zip(prior.used, lines, strict=False)
+            for x, u in zip(prior.used, logs, strict=False)
         }
 
     def replicates(self, p: Values, data: SystemLogs, rng: np.random.Generator) -> np.ndarray:
@@ -193,7 +189,7 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
     # Quantities, as each route states them.
 
     def derived(self, data: SystemLogs, questions: Questions) -> Sequence[Derived]:
-        """The curve's parameters that are not themselves the subjects of priors."""
+        """Give the curve's parameters that are not themselves the subjects of priors."""
         prior = self.curve_prior(data.end)
 
         def exact(index: int, p: Values) -> Floats:
@@ -219,7 +215,7 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
         return self._average(data, mission)
 
     def _average(self, data: SystemLogs, mission: float | None) -> Derived:
-        """The systems' mean intensity now, or their mean failures expected in a mission."""
+        """Give the systems' mean intensity now, or their mean failures expected in a mission."""
         likelihood, by_age = SystemsLikelihood(self.curve, data), self.by_age(data, mission)
 
         known: list[tuple[Values, Floats]] = []
@@ -242,7 +238,7 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
         return Derived(name, "Present intensity per system", LOG, exact, stated)
 
     def by_age(self, data: SystemLogs, mission: float | None) -> Callable[..., Floats]:
-        """By age and at a factor of 1: the log intensity, or the log failures in a mission."""
+        """Give the log intensity, or log failures in a mission, by age and at a factor of 1."""
         if mission is None:
             return lambda ages, *forms: self.curve.log_slope(ages, *forms) - math.log(data.end)
         return lambda ages, *forms: self.curve.log_increase(ages, mission / data.end, *forms)
@@ -283,9 +279,9 @@ class SystemsFamily(ParametricFamily[SystemLogs, SystemsSolution]):
         return data.names
 
     def observe(self, p: Variables, columns: Variables) -> None:
-        from bayesrel._models.growth.systems.statement import observe_counts
+        from bayesrel._models.growth.systems.statement import observe_totals
 
-        observe_counts(self.curve_prior(1), p, columns)
+        observe_totals(self.curve_prior(1), p, columns)
 
     def _model(
         self, priors: Priors, columns: Mapping[str, np.ndarray], *rest: Any, **named: Any

@@ -16,11 +16,12 @@ from scipy import special
 from bayesrel._models.growth.curves import CURVES, Curve, State
 from bayesrel._models.growth.likelihood import Likelihood, fitted_times
 from bayesrel._models.growth.log import FailureLog
-from bayesrel._models.growth.maximum import Maximum, maximum
+from bayesrel._models.growth.maximum import CurveMaximum, maximum
 from bayesrel._models.growth.systems.logs import SystemLogs
 from bayesrel._numerics.compound import chunks
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.rising import log_rising
+from bayesrel._posterior.maximum import supremum
 
 #: From ages of the shape (systems,) and G's parameters of the shape (points, 1), to logs.
 type ByAge = Callable[[Floats, Floats, Floats], Floats]
@@ -29,14 +30,14 @@ type ByAge = Callable[[Floats, Floats, Floats], Floats]
 def once_each(
     function: Callable[[Floats, Floats], Floats], first: Floats, second: Floats
 ) -> Floats:
-    """A function of G's parameters, worked out once for each distinct pair. A grid has few."""
+    """Work out a function of G's parameters once for each distinct pair. A grid has few."""
     pairs = np.asarray(first + 1j * second)
     distinct, index = np.unique(pairs, return_inverse=True)
     return function(distinct.real, distinct.imag)[index].reshape(pairs.shape)
 
 
 def summed(by_age: ByAge, ages: Floats, first: Floats, second: Floats) -> Floats:
-    """The log of the sum over the systems."""
+    """Give the log of the sum over the systems."""
     ages, ties = np.unique(ages, return_counts=True)
 
     def total(first: Floats, second: Floats) -> Floats:
@@ -52,14 +53,14 @@ def summed(by_age: ByAge, ages: Floats, first: Floats, second: Floats) -> Floats
 
 
 def frailty_term(log_means: Floats, counts: Floats, shape: Floats) -> Floats:
-    """log E[z**n * exp(-z * mean)], where z is gamma with this shape and the mean 1."""
+    """Give log E[z**n * exp(-z * mean)], where z is gamma with this shape and the mean 1."""
     log_shape = np.log(shape)
     spent = (shape + counts) * np.logaddexp(0, log_means - log_shape)
     return floats(log_rising(shape, counts) - counts * log_shape - spent)
 
 
 def gamma_shape(log_sd: Floats) -> Floats:
-    """The shape of the levels' gamma distribution. At the limits it is as good as 0 or infinite."""
+    """Give the shape of the levels' gamma distribution, within the range of floats."""
     return np.exp(np.clip(-2 * log_sd, -600, 200))
 
 
@@ -88,12 +89,12 @@ class SystemsLikelihood:
         self.kind_ages, self.kind_failures = kinds.T
 
     def log_means(self, state: State, ages: Floats) -> Floats:
-        """The log of the failures expected at level 1, with the shape (points, ages)."""
+        """Give the log of the failures expected at level 1, with the shape (points, ages)."""
         factor, first, second = (np.reshape(x, (-1, 1)) for x in state)
         return factor + self.curve.log_increase(0, ages, first, second)
 
     def __call__(self, state: State, log_sd: Floats | None) -> Floats:
-        """The log likelihood with every constant, in the shape to which the arguments broadcast."""
+        """Give the log likelihood with every constant, in the arguments' broadcast shape."""
         factor, first, second = state
         slopes = once_each(partial(self.curve.summed_log_slopes, self._times), first, second)
         events = self.logs.total * (factor - math.log(self.logs.end)) + slopes
@@ -110,7 +111,7 @@ class SystemsLikelihood:
         return events + np.concatenate(parts).reshape(np.broadcast(*state, log_sd).shape)
 
     def by_system(self, state: State, log_sd: Floats | None) -> Floats:
-        """Each system's term, shaped (points, systems), from arguments shaped (points, 1)."""
+        """Give each system's term, shaped (points, systems), from arguments (points, 1)."""
         logs, means = self.logs, self.log_means(state, self.ages)
         terms = (
             -np.exp(means)
@@ -122,7 +123,7 @@ class SystemsLikelihood:
         return terms
 
     def log_levels(self, state: State, log_sd: Floats, rng: np.random.Generator) -> Floats:
-        """A draw of the log of the summed levels of each kind of system, shaped (points, kinds)."""
+        """Draw the log of the summed levels of each kind of system, shaped (points, kinds)."""
         shape = gamma_shape(log_sd).reshape(-1, 1)
         shapes = self.ties * (shape + self.kind_failures)
         # A gamma variable with a tiny shape would underflow if it were drawn directly.
@@ -130,7 +131,7 @@ class SystemsLikelihood:
         return floats(drawn - np.logaddexp(np.log(shape), self.log_means(state, self.kind_ages)))
 
     def log_average(self, by_age: ByAge, state: State, log_sd: Floats | None) -> Floats:
-        """The log of the mean over the systems of ``z * factor * exp(by_age)``, at present ages.
+        """Give the log of the systems' mean of ``z * factor * exp(by_age)``, at present ages.
 
         Levels that vary are drawn from their posterior given each point. The seed is fixed, so
         every quantity of one set of points gets the same levels.
@@ -146,8 +147,8 @@ class SystemsLikelihood:
             parts.append(factor[at] + special.logsumexp(levels + own, axis=1))
         return floats(np.concatenate(parts).reshape(np.broadcast(*state, log_sd).shape) - log_count)
 
-    def shared_maximum(self) -> Maximum:
-        """The maximum likelihood if all systems have one level."""
+    def shared_maximum(self) -> CurveMaximum:
+        """Give the maximum likelihood if all systems have one level."""
         return maximum(self.curve, self.logs.pooled, partial(_Pooled, self.ages))
 
 
@@ -162,25 +163,17 @@ class Homogeneity:
     @np.errstate(all="ignore")
     def of(cls, curve: Curve, logs: SystemLogs) -> "Homogeneity":
         """A curve without a maximum is tested as the one that it turns into."""
-        from scipy.optimize import minimize
-
         likelihood = SystemsLikelihood(curve, logs)
         if (best := likelihood.shared_maximum()).state is None:
             return cls.of(CURVES[best.limit or "constant"], logs)
-        size = 1 + len(curve.forms)
 
-        def loss(x: Floats) -> float:
-            total, first, second = (floats([u]) for u in (*x[:size], 0, 0)[:3])
-            state = total - curve.log_total(first, second), first, second
-            return -float(np.nan_to_num(likelihood(state, x[-1:]), nan=-1e300)[0])
+        def with_levels(log_sd: Floats, total: Floats, *forms: Floats) -> Floats:
+            first, second = (*forms, 0 * total, 0 * total)[:2]
+            return likelihood((total - curve.log_total(first, second), first, second), log_sd)
 
-        factor, first, second = map(floats, best.state)
-        start = floats([factor + curve.log_total(first, second), first, second])[:size]
-        start = min((np.append(start, log_sd) for log_sd in np.arange(-4, 2.5, 0.5)), key=loss)
-        simplex = start + 0.2 * np.eye(size + 2, size + 1, -1)
-        options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-8}
-        found = minimize(loss, start, method="Nelder-Mead", options=options)
-        gain = -float(found.fun) - best.log_likelihood
+        factor, *forms = map(floats, best.state)
+        starts = np.arange(-4, 2.5, 0.5), factor + curve.log_total(*forms), *forms
+        gain = supremum(with_levels, starts[: 2 + len(curve.forms)])[0] - best.log_likelihood
         return cls(2 * gain if gain > 1e-6 else 0.0)
 
     @property

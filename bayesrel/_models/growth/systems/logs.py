@@ -24,7 +24,7 @@ _ROUNDING = 1e-10
 
 
 def has_several(table: Table) -> bool:
-    """Whether any of the rows that are fitted together belong to different systems."""
+    """Tell whether any of the rows that are fitted together belong to different systems."""
     return table.has("system") and len(table.members(["by", "system"])) > len(table.members(["by"]))
 
 
@@ -49,7 +49,7 @@ class SystemLogs(Data):
 
     @classmethod
     def of_rows(cls, names: Sequence[str], times: Floats, counts: Floats) -> "SystemLogs":
-        """From rows in any order. A row without failures shows that observation reached it."""
+        """Take rows in any order. A row without failures shows that observation reached it."""
         index = {name: k for k, name in enumerate(dict.fromkeys(names))}
         owners, ends = np.array([index[name] for name in names]), np.zeros(len(index))
         np.maximum.at(ends, owners, times)
@@ -88,7 +88,7 @@ class SystemLogs(Data):
 
     @cached_property
     def failures(self) -> Floats:
-        """The number of failures of each system."""
+        """Give the number of failures of each system."""
         return floats(np.bincount(self.owners, self.counts, len(self)))
 
     @property
@@ -97,21 +97,21 @@ class SystemLogs(Data):
 
     @property
     def end(self) -> float:
-        """The greatest age, which is the unit of time in the formulas."""
+        """Give the greatest age, which is the unit of time in the formulas."""
         return float(self.ends.max())
 
     @cached_property
     def pooled(self) -> FailureLog:
-        """Every failure's age, in order."""
+        """Give every failure's age, in order, as one log."""
         return FailureLog(np.sort(np.repeat(self.times, self.counts.astype(int))), None, self.end)
 
     @cached_property
     def free_events(self) -> np.ndarray:
-        """Which events come before their system's end, and so at a random place in its span."""
+        """Mark the events that precede their system's end, and so fall at random in its span."""
         return np.asarray(self.times < self.ends[self.owners])
 
     def ended(self, end: float | None) -> tuple["SystemLogs", list[Notice]]:
-        """The logs as they are fitted, and what was assumed on the way."""
+        """Give the logs as they are fitted, and what was assumed on the way."""
         logs, notes = replace(self, is_open=None), []
         if self.is_open is not None and self.is_open.any():
             names = [name for name, x in zip(self.names, self.is_open, strict=True) if x]

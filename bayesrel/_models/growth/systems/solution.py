@@ -12,11 +12,12 @@ from bayesrel._fit.parametric_solution import Checked, ParametricSolution
 from bayesrel._fit.solution import Line, Listing
 from bayesrel._models.counts.solution import count_tables
 from bayesrel._models.growth import misfit
-from bayesrel._models.growth.maximum import Maximum
+from bayesrel._models.growth.maximum import CurveMaximum
 from bayesrel._models.growth.systems import empirical
+from bayesrel._models.growth.systems.estimates import SystemEstimates
 from bayesrel._models.growth.systems.likelihood import Homogeneity, SystemsLikelihood
 from bayesrel._models.growth.systems.logs import SystemLogs
-from bayesrel._models.growth.systems.members import Members
+from bayesrel._models.growth.trend import p_text
 from bayesrel._numerics.links import LOG
 from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.memo import Memo
@@ -41,10 +42,6 @@ _TREND = 0.05
 _AGES = 500
 
 
-def _p(p_value: float) -> str:
-    return f"p = {number(p_value, 2)}" if p_value > 1e-300 else "p < 1e-300"
-
-
 class SystemsSolution(ParametricSolution):
     family: "SystemsFamily"
     data: SystemLogs
@@ -52,12 +49,12 @@ class SystemsSolution(ParametricSolution):
     def __init__(self, family: "SystemsFamily", data: SystemLogs, posterior: Posterior) -> None:
         super().__init__(family, data, posterior)
         self.curve, self.likelihood = family.curve, SystemsLikelihood(family.curve, data)
-        self.members = Members(family, self.likelihood, posterior)
+        self.estimates = SystemEstimates(family, self.likelihood, posterior)
         self.own_variables = (*self.own_variables, "intensity")
         self._counts = Memo(self._count_in)
 
     @cached_property
-    def maximum(self) -> Maximum:
+    def maximum(self) -> CurveMaximum:
         return self.likelihood.shared_maximum()
 
     @cached_property
@@ -74,7 +71,7 @@ class SystemsSolution(ParametricSolution):
         )
 
     def predictive(self, mission: float) -> FailureCount:
-        """The failures of all the systems together, if each runs for the mission."""
+        """Give the failures of all the systems together, if each runs for the mission."""
         return self._counts(checked_number("mission", mission))
 
     def quantity(self, name: str) -> Quantity | None:
@@ -82,7 +79,7 @@ class SystemsSolution(ParametricSolution):
 
     @cached_property
     def _power_law_scale(self) -> Quantity | None:
-        """It goes as expected_failures**(-1 / shape), so it has no mean if the shape may near 0."""
+        """The scale goes as level**(-1 / shape), so it has no mean if the shape may near 0."""
         derived = self.family.derived_named(self.data, "scale")
         if not (derived and self.source == "exact" and self.curve.name == "crow-amsaa"):
             return None
@@ -112,11 +109,11 @@ class SystemsSolution(ParametricSolution):
         }
 
     def mean_cumulative(self, ages: Floats, level: float) -> dict[str, Floats]:
-        """At ascending ages: Nelson's estimate and the curve, each with its interval."""
+        """At ascending ages, give Nelson's estimate and the curve, each with its interval."""
         observed, estimate, error = empirical.mean_cumulative(self.data, ages)
         error = np.where((error > 1e-12 * estimate) & (len(self.data) > 1), error, math.nan)
         width = np.exp(special.ndtri((1 + level) / 2) * error / np.maximum(estimate, 1e-300))
-        lower, median, upper = self.members.curve_band(ages / self.data.end, level)
+        lower, median, upper = self.estimates.curve_band(ages / self.data.end, level)
         return {
             "age": ages,
             "systems": observed,
@@ -141,7 +138,7 @@ class SystemsSolution(ParametricSolution):
             "mean_cumulative_function": _rows(
                 columns | {"systems": columns["systems"].astype(int)}
             ),
-            "systems": _rows(self.members.columns(questions)),
+            "systems": _rows(self.estimates.columns(questions)),
         }
 
     def lines(self, questions: Questions) -> list[Line]:
@@ -155,15 +152,15 @@ class SystemsSolution(ParametricSolution):
             lines.append(Line(f"Failures of all systems in the next {number(t)}", shown))
         for x in questions.targets:
             label = f"Confidence that intensity <= {questions.bound(x)}"
-            lines.append(Line(label, *self.confidence(x)))
+            lines.append(self.confidence_line(label, x))
         for name in self._parameter_names:
             label = LEVEL_SD.label if name == LEVEL_SD.name else f"Curve's {name}"
             lines.append(Line(label, self[name], by_median=not math.isfinite(self[name].mean())))
         return lines
 
     def listings(self, questions: Questions) -> list[Listing]:
-        every = _rows(self.members.columns(questions))
-        rows = [every[k] for k in self.members.worst_first]
+        every = _rows(self.estimates.columns(questions))
+        rows = [every[k] for k in self.estimates.worst_first]
         header = ["system", "age", "failures", "expected"]
         if self.data.levels_vary:
             extra = [[x["level"], (x["level_lower"], x["level_upper"])] for x in rows]
@@ -184,13 +181,15 @@ class SystemsSolution(ParametricSolution):
             (
                 "Trend",
                 f"{verdict if p_value < _TREND else 'none shown'}: Laplace statistic "
-                f"{figure(self.trend, 3)}, two-sided {_p(p_value)}",
+                f"{figure(self.trend, 3)}, two-sided {p_text(p_value)}",
             ),
         ]
         if test := self.homogeneity:
             verdict = "differ" if test.p_value < DIFFER else "are not shown to differ"
             fitted = "each has its own level" if self.data.levels_vary else "all have one level"
-            facts.append(("Systems", f"{verdict} (likelihood ratio, {_p(test.p_value)}); {fitted}"))
+            facts.append(
+                ("Systems", f"{verdict} (likelihood ratio, {p_text(test.p_value)}); {fitted}")
+            )
         best = self.maximum.describe(self.curve, self.data.end)
         return [*facts, ("Maximum", f"with one level, {best}")]
 
@@ -224,7 +223,7 @@ class SystemsSolution(ParametricSolution):
             found.append(Notice("no_maximum", message))
         if test and test.p_value < DIFFER and not self.data.levels_vary:
             message = (
-                f"The systems differ ({_p(test.p_value)}), and were given one level, so the "
+                f"The systems differ ({p_text(test.p_value)}), and were given one level, so the "
                 "intervals are too narrow. Leave out --levels shared."
             )
             found.append(Notice("systems_differ", message))
@@ -240,22 +239,22 @@ class SystemsSolution(ParametricSolution):
 
     def _misfit_warnings(self) -> list[Notice]:
         found = []
-        if self.members.timing_tail < misfit.LIMIT:
+        if self.estimates.timing_tail < misfit.LIMIT:
             message = (
                 "The curve does not fit the ages at which the failures came, so its intervals are "
                 "too narrow. Compare it with Nelson's estimate of the mean cumulative function."
             )
             found.append(Notice("poor_fit", message))
-        tails = self.members.tails * len(self.data)
+        tails = self.estimates.tails * len(self.data)
         if not self.data.levels_vary and len(self.data) > 1 and (bad := tails < 0.01).any():
-            names = [self.data.names[k] for k in self.members.worst_first if bad[k]]
+            names = [self.data.names[k] for k in self.estimates.worst_first if bad[k]]
             message = (
                 f"The failures of {listed(names, 5)} are too many for one level to explain. Look "
                 "for a cause, and fit again with --levels varying."
             )
             found.append(Notice("outlying_system", message))
         if self.family.given and self.maximum.state is not None:
-            shortfall = self.maximum.log_likelihood - self.members.mean_log_likelihood
+            shortfall = self.maximum.log_likelihood - self.estimates.mean_log_likelihood
             if 2 * shortfall > special.chdtri(len(self.parameters), 0.001):
                 message = (
                     f"The data conflict with the prior, which holds the curve "

@@ -12,7 +12,7 @@ from bayesrel._models.network.event_trees import one_of
 from bayesrel._models.network.mef.elements import MANY
 from bayesrel._models.network.mef.instructions import Instructions, Walk
 from bayesrel._models.network.mef.names import Declared
-from bayesrel._models.network.mef.variants import Settings, Variants
+from bayesrel._models.network.mef.variants import Overrides, Variants
 from bayesrel._text import number, quoted
 
 _ROUNDING = 1e-4
@@ -21,13 +21,13 @@ _ROUNDING = 1e-4
 @dataclass(frozen=True)
 class Phase:
     name: str
-    settings: Settings
+    settings: Overrides
     #: The logic that holds in this phase alone.
     condition: Formula
 
 
 def phases_of(alignment: Declared, instructions: Instructions, variants: Variants) -> list[Phase]:
-    fractions, settings = dict[str, float](), dict[str, Settings]()
+    fractions, settings = dict[str, float](), dict[str, Overrides]()
     with errors_in(alignment):
         for phase in alignment.element.holding(1, MANY):
             if phase.tag != "define-phase":

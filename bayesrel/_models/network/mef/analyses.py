@@ -17,7 +17,7 @@ from bayesrel._models.network.mef.instructions import Instructions
 from bayesrel._models.network.mef.names import Declarations
 from bayesrel._models.network.mef.substitutions import Substitution, rewritten
 from bayesrel._models.network.mef.trees import Trees
-from bayesrel._models.network.mef.variants import Settings, Variants
+from bayesrel._models.network.mef.variants import Overrides, Variants
 from bayesrel._models.network.parameters import Parsed
 from bayesrel._text import listed
 
@@ -41,13 +41,13 @@ class Analyses:
         #: The gates that nothing uses, which are known once the paths have been walked.
         tops = [x.name for x in declarations.of_kind("gate") if not x.is_used]
         self._tops = [own for name in tops for own in self._reported(name)]
-        self.warnings += self._trees.warnings + self._trees.liberties() + self._notices()
+        self.warnings += self._trees.warnings + self._trees.irregularities() + self._notices()
 
     def _suffix(self, alignment: str) -> str:
         return f" in {alignment}" * (len(self._alignments) > 1)
 
     def _add_trees(self) -> None:
-        plain = {"": [Phase("", Settings(), 1.0)]}
+        plain = {"": [Phase("", Overrides(), 1.0)]}
         for event, tree in self._trees.starts():
             for alignment, phases in (self._alignments or plain).items():
                 name, paths = event.name + self._suffix(alignment), list[Path]()
@@ -69,7 +69,7 @@ class Analyses:
         """A top gate is the mean over the phases, and has a gate for each phase beside it."""
         variants, formula, names = self._variants, self._variants.gates[top], []
         if not self._alignments:
-            variants.gates[top] = self._substituted(top, formula, Settings())
+            variants.gates[top] = self._substituted(top, formula, Overrides())
             return [top]
         for alignment, phases in self._alignments.items():
             own = {variants.new_name(f"{top} in {alignment}.{x.name}"): x for x in phases}
@@ -81,7 +81,7 @@ class Analyses:
             names += [mean, *own]
         return names
 
-    def _substituted(self, name: str, formula: Formula, settings: Settings) -> Formula:
+    def _substituted(self, name: str, formula: Formula, settings: Overrides) -> Formula:
         def under(own: Formula) -> Formula:
             return self._variants.logic(own, settings)
 

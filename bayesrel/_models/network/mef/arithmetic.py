@@ -18,18 +18,18 @@ from bayesrel._models.network.laws import (
 from bayesrel._models.network.mef.elements import MANY
 
 
-class Operation(NamedTuple):
+class Operator(NamedTuple):
     least: int
     most: int
     formula: Callable[..., Formula]
 
 
-def _plain(operator: str, least: int, most: int) -> Operation:
-    return Operation(least, most, lambda *operands: (operator, *operands))
+def _plain(operator: str, least: int, most: int) -> Operator:
+    return Operator(least, most, lambda *operands: (operator, *operands))
 
 
-def _of_truths(operator: str) -> Operation:
-    return Operation(1, MANY, lambda *operands: (operator, *(("!=", x, 0.0) for x in operands)))
+def _of_truths(operator: str) -> Operator:
+    return Operator(1, MANY, lambda *operands: (operator, *(("!=", x, 0.0) for x in operands)))
 
 
 _COMPARISONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "df": "!="}
@@ -44,16 +44,16 @@ OPERATIONS = {
     "max": _plain("max", 1, MANY),
     "pow": _plain("**", 2, 2),
     "ite": _plain("where", 3, 3),
-    "sub": Operation(2, MANY, lambda first, *rest: ("+", first, *(("neg", x) for x in rest))),
-    "div": Operation(2, MANY, lambda first, *rest: ("/", first, ("*", *rest))),
-    "mean": Operation(1, MANY, lambda *terms: ("/", ("+", *terms), float(len(terms)))),
+    "sub": Operator(2, MANY, lambda first, *rest: ("+", first, *(("neg", x) for x in rest))),
+    "div": Operator(2, MANY, lambda first, *rest: ("/", first, ("*", *rest))),
+    "mean": Operator(1, MANY, lambda *terms: ("/", ("+", *terms), float(len(terms)))),
     "and": _of_truths("min"),
     "or": _of_truths("max"),
-    "not": Operation(1, 1, lambda operand: ("==", operand, 0.0)),
+    "not": Operator(1, 1, lambda operand: ("==", operand, 0.0)),
 }
 
 
-class Law(NamedTuple):
+class Signature(NamedTuple):
     """A built-in or a deviate, for one number of arguments."""
 
     arguments: Mapping[str, Domain]
@@ -61,20 +61,22 @@ class Law(NamedTuple):
 
 
 _RATE, _TIME = {"failure rate": NOT_NEGATIVE}, {"time": NOT_NEGATIVE}
-_GLM = Law(
+_GLM = Signature(
     {"probability on demand": PROBABILITY, **_RATE, "repair rate": NOT_NEGATIVE, **_TIME}, repaired
 )
 BUILT_INS = {
     "periodic-test": [
-        Law(
+        Signature(
             {name.replace("_", " "): TEST_DOMAINS.get(name, NOT_NEGATIVE) for name in form},
             lambda *operands: (PERIODIC_TEST, *operands),
         )
         for form in FORMS.values()
     ],
-    "exponential": [Law({**_RATE, **_TIME}, exponential), _GLM],
+    "exponential": [Signature({**_RATE, **_TIME}, exponential), _GLM],
     "GLM": [_GLM],
     "Weibull": [
-        Law({"scale": POSITIVE, "shape": POSITIVE, "time shift": NOT_NEGATIVE, **_TIME}, weibull)
+        Signature(
+            {"scale": POSITIVE, "shape": POSITIVE, "time shift": NOT_NEGATIVE, **_TIME}, weibull
+        )
     ],
 }

@@ -9,13 +9,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesrel import priors
 from bayesrel._errors import InputError
 from bayesrel._expressions.formulas import Formula
 from bayesrel._models.network.laws import FINITE, NOT_NEGATIVE, POSITIVE, Domain
-from bayesrel._models.network.mef.arithmetic import Law
-from bayesrel._numerics.logs import Floats
+from bayesrel._models.network.mef.arithmetic import Signature
+from bayesrel._numerics.logs import Z95, Floats
 from bayesrel.priors._mixtures import MAX_COMPONENTS
 from bayesrel.priors._parse import as_prior
 
@@ -56,18 +57,13 @@ def _normal(mean: Formula, sd: Formula) -> Deviate | Formula:
     return Deviate(priors.normal(mean=0, sd=1), np.random.Generator.standard_normal, mean, sd)
 
 
-def _score(level: float) -> float:
-    from scipy import special
-
-    return float(special.ndtri(level))
-
-
 def _lognormal(mean: Formula, error_factor: Formula, level: Formula) -> Deviate | Formula:
-    factor, score = _constant("error factor", error_factor), _score(_constant("level", level))
+    factor = _constant("error factor", error_factor)
+    score = float(special.ndtri(_constant("level", level)))
     if factor == 1 or not mean:
         return mean
     own, scale = (mean, 1.0) if isinstance(mean, float) else (1.0, mean)
-    prior = priors.lognormal(mean=own, error_factor=factor ** (_score(0.95) / score))
+    prior = priors.lognormal(mean=own, error_factor=factor ** (Z95 / score))
     sigma = math.log(factor) / score
     mu = math.log(own) - sigma**2 / 2
     return Deviate(prior, lambda rng, n: rng.lognormal(mu, sigma, n), scale=scale)
@@ -77,7 +73,7 @@ def _lognormal_of_logs(mu: Formula, sigma: Formula) -> Deviate | Formula:
     if not (sd := _constant("sigma", sigma)):
         return "exp", mu
     own, scale = (mu, 1.0) if isinstance(mu, float) else (0.0, ("exp", mu))
-    prior = priors.lognormal(median=math.exp(own), error_factor=math.exp(_score(0.95) * sd))
+    prior = priors.lognormal(median=math.exp(own), error_factor=math.exp(Z95 * sd))
     return Deviate(prior, lambda rng, n: rng.lognormal(own, sd, n), scale=scale)
 
 
@@ -116,12 +112,12 @@ def histogram(lower: Formula, bins: list[list[Formula]]) -> Deviate:
 _FACTOR = Domain("a number of 1 or more", lambda x: (x >= 1) & (x < np.inf))
 _LEVEL = Domain("a number between 0.5 and 1, such as 0.95", lambda x: (x > 0.5) & (x < 1))
 DEVIATES = {
-    "uniform-deviate": [Law({"lower bound": FINITE, "upper bound": FINITE}, _uniform)],
-    "normal-deviate": [Law({"mean": FINITE, "standard deviation": NOT_NEGATIVE}, _normal)],
+    "uniform-deviate": [Signature({"lower bound": FINITE, "upper bound": FINITE}, _uniform)],
+    "normal-deviate": [Signature({"mean": FINITE, "standard deviation": NOT_NEGATIVE}, _normal)],
     "lognormal-deviate": [
-        Law({"mu": FINITE, "sigma": NOT_NEGATIVE}, _lognormal_of_logs),
-        Law({"mean": NOT_NEGATIVE, "error factor": _FACTOR, "level": _LEVEL}, _lognormal),
+        Signature({"mu": FINITE, "sigma": NOT_NEGATIVE}, _lognormal_of_logs),
+        Signature({"mean": NOT_NEGATIVE, "error factor": _FACTOR, "level": _LEVEL}, _lognormal),
     ],
-    "gamma-deviate": [Law({"shape": POSITIVE, "scale": POSITIVE}, _gamma)],
-    "beta-deviate": [Law({"alpha": POSITIVE, "beta": POSITIVE}, _beta)],
+    "gamma-deviate": [Signature({"shape": POSITIVE, "scale": POSITIVE}, _gamma)],
+    "beta-deviate": [Signature({"alpha": POSITIVE, "beta": POSITIVE}, _beta)],
 }

@@ -24,7 +24,7 @@ _DECLARATION = re.compile(rb"(?:\xef\xbb\xbf)?\s*<\?xml\s[^>]*\?>")
 
 @dataclass(slots=True, eq=False)
 class Element:
-    """Labels and remarks are not among the children, and attributes have no spaces around them."""
+    """An XML element. Labels and remarks are not among its children."""
 
     tag: str
     attributes: dict[str, str]
@@ -60,7 +60,7 @@ class Element:
         return postorder([self], lambda element: element.children)
 
     def holding(self, least: int, most: int) -> list["Element"]:
-        """The children, which must be so many."""
+        """Give the children, and refuse fewer than `least` or more than `most`."""
         if not least <= len(self.children) <= most:
             rest = "" if least == most else " or more" if most == MANY else f" or {most}"
             held = counted(len(self.children), "element")
@@ -100,13 +100,13 @@ class Element:
         return value
 
     def state(self) -> float:
-        """That of a house event."""
+        """Read the state of a house event, as 0 or 1."""
         if self.tag not in ("constant", "bool", "int", "float"):
             self.unsupported()
         return float(self.truth())
 
     def repeats(self, other: "Element") -> bool:
-        """Whether it says just what another element says."""
+        """Say whether this element and all below it say just what another element says."""
         pairs = zip(self.walk(), other.walk(), strict=False)
         return self.attributes == other.attributes and all(
             (a.tag, a.attributes, len(a.children)) == (b.tag, b.attributes, len(b.children))
@@ -169,7 +169,7 @@ def _parsed(content: bytes | str, file: str) -> Element:
 
 
 def root_of(path: Path, name: str = "") -> Element:
-    """`name` is what the places of its elements call the file."""
+    """Parse a file. `name` is what the places of its elements call it."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_MEGABYTES * 1_000_000 + 1)

@@ -13,11 +13,11 @@ from bayesrel._expressions.evaluation import evaluate
 from bayesrel._expressions.formulas import MAX_DEPTH, Formula, names_in
 from bayesrel._models.network.inputs import PILOT, REFUSED, WARNED
 from bayesrel._models.network.laws import FINITE, Domain
-from bayesrel._models.network.mef.arithmetic import BUILT_INS, OPERATIONS, Law
+from bayesrel._models.network.mef.arithmetic import BUILT_INS, OPERATIONS, Signature
 from bayesrel._models.network.mef.deviates import DEVIATES, Deviate, histogram
 from bayesrel._models.network.mef.elements import Element
 from bayesrel._models.network.mef.names import Declarations, Declared
-from bayesrel._models.network.parameters import Parsed, Source, free_name, in_order
+from bayesrel._models.network.parameters import ParameterSource, Parsed, free_name, in_order
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._text import counted, number, quoted
 
@@ -33,7 +33,7 @@ DEFAULT_MISSION = 8760.0
 
 
 def indicator(event: str, state: str | None = None) -> str:
-    """The parameter that is 1 on the paths with this initiating event, or with this state."""
+    """Name the parameter that is 1 on the paths with this initiating event, or with this state."""
     return free_name(f"is {event}" if state is None else f"is {event} in state {state}")
 
 
@@ -49,7 +49,7 @@ class Expressions:
         #: A number or some draws for each parameter that does not depend on the mission time.
         self._values: dict[str, Any] = {}
         #: The network's parameters that each definition gives rise to.
-        self.sources: dict[Declared, dict[str, Source]] = defaultdict(dict)
+        self.sources: dict[Declared, dict[str, ParameterSource]] = defaultdict(dict)
         self.warnings: list[Notice] = []
         self._formulas: dict[str, Formula] = {}
         #: The parameters whose values are built into deviates, or into the choice of a path.
@@ -70,7 +70,7 @@ class Expressions:
 
     @np.errstate(all="ignore")
     def trial(self, formula: Formula) -> Floats:
-        """Some draws of a formula of deviates, at the default mission time."""
+        """Evaluate a formula at some draws of its deviates, and at the default mission time."""
         return floats(evaluate(formula, {**self._values, "mission": DEFAULT_MISSION}))
 
     def _new_name(self, wanted: str) -> str:
@@ -98,7 +98,7 @@ class Expressions:
         return evaluate(formula, self._values) if is_known else None
 
     def constant(self, formula: Formula) -> Formula:
-        """Its value if it has only one, and else the formula."""
+        """Give a formula's value if it is constant, and else the formula."""
         value = self._value(formula)
         return formula if value is None or np.ndim(value) else float(value)
 
@@ -114,7 +114,7 @@ class Expressions:
     def checked(
         self, element: Element, owner: Declared, noun: str, domain: Domain, label: str = ""
     ) -> Formula:
-        """The formula of a whole expression, whose deviates are named by `label` or its owner."""
+        """Read an expression within its domain. Its deviates are named by `label` or `owner`."""
         formula = self._formula(element, owner, label or owner.name, 0)
         self._check(element, formula, noun, domain)
         return formula
@@ -196,8 +196,8 @@ class Expressions:
             )
         return self._names[parameter]
 
-    def _law(self, element: Element, owner: Declared, operands: list[Formula]) -> Law:
-        """The form for this many arguments, each of which is checked."""
+    def _law(self, element: Element, owner: Declared, operands: list[Formula]) -> Signature:
+        """Choose the signature for this many arguments, and check each against its domain."""
         forms = {len(x.arguments): x for x in BUILT_INS.get(element.tag) or DEVIATES[element.tag]}
         if (law := forms.get(len(operands))) is None:
             wanted = "; or ".join(", ".join(x.arguments) for x in forms.values())

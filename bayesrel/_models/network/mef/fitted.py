@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrel._numerics.logs import Z95
 from bayesrel._posterior.quantity import Quantity
 
 #: A distribution function that is this close is the same, and one this far needs a histogram.
@@ -35,7 +36,7 @@ def _by_moments(mean: float, sd: float, is_share: bool) -> list[tuple[str, list[
     if mean > 0:
         sigma = math.sqrt(math.log1p((sd / mean) ** 2))
         law = stats.lognorm(sigma, scale=mean * math.exp(-(sigma**2) / 2))
-        found.append(("lognormal", [mean, math.exp(special.ndtri(0.95) * sigma), 0.95], law))
+        found.append(("lognormal", [mean, math.exp(Z95 * sigma), 0.95], law))
         shape, scale = (mean / sd) ** 2, sd**2 / mean
         found += [("gamma", [shape, scale], stats.gamma(shape, scale=scale))] * (not is_share)
     low = mean - width if abs(mean - width) > 1e-12 * width else 0.0
@@ -44,9 +45,9 @@ def _by_moments(mean: float, sd: float, is_share: bool) -> list[tuple[str, list[
 
 
 def closest(quantity: Quantity, is_share: bool) -> Closest:
-    """Of those with its mean and standard deviation; or a histogram, if none is near.
+    """Find the nearest deviate of the same mean and sd, or else a histogram.
 
-    A share lies from 0 to 1.
+    If `is_share`, the quantity lies from 0 to 1.
     """
     mean, sd, found = quantity.mean(), quantity.sd(), []
     points = np.ravel(quantity.quantile(_LEVELS))

@@ -43,7 +43,7 @@ def common_cause(
 
 
 def _by_level(group: Element, model: str) -> dict[int, Element]:
-    """The factors' expressions, in order. A factor without a level follows the one before it."""
+    """Put the factors' expressions in order. A factor without a level follows the one before it."""
     lists = (x.children if x.tag == "factors" else [x] for x in group.children if "factor" in x.tag)
     first = 2 if model in ("beta-factor", "mgl") else 1
     found: dict[int, Element] = {}
@@ -63,7 +63,7 @@ def _by_level(group: Element, model: str) -> dict[int, Element]:
 
 
 def _normalised(group: Declared, alphas: list[Formula], expressions: Expressions) -> list[Formula]:
-    """Only the ratios of a full set of alpha factors count."""
+    """Scale a full set of alpha factors to add up to 1, since only their ratios count."""
     total = expressions.constant(("+", *alphas))
     if not isinstance(total, float) or not total or abs(total - 1) <= ALPHA_TOLERANCE:
         return alphas

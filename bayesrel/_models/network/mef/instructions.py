@@ -9,7 +9,7 @@ from bayesrel._models.network.mef.connectives import logic
 from bayesrel._models.network.mef.elements import Element
 from bayesrel._models.network.mef.expressions import Expressions
 from bayesrel._models.network.mef.names import Declarations, Declared
-from bayesrel._models.network.mef.variants import Settings, Variants
+from bayesrel._models.network.mef.variants import Overrides, Variants
 from bayesrel._text import quoted
 
 #: Rules can call each other so often that a short file would run for ever.
@@ -21,9 +21,9 @@ _SETS = ("set-house-event", "set-gate", "set-basic-event", "set-parameter")
 class Walk:
     """What a path has gathered so far."""
 
-    settings: Settings = field(default_factory=Settings)
+    settings: Overrides = field(default_factory=Overrides)
     #: Each formula, with the settings that it is taken under.
-    collected: tuple[tuple[Formula, Settings], ...] = ()
+    collected: tuple[tuple[Formula, Overrides], ...] = ()
     #: The expressions since the last fork.
     factors: tuple[Formula, ...] = ()
     #: The reference to the event tree in which the path goes on.
@@ -54,7 +54,7 @@ class Instructions:
         return self._variants.number(self.expression(element, owner, domain), walk.settings)
 
     def constant(self, formula: Formula) -> Formula:
-        """Its value if it has only one, where a test that no path has set is false."""
+        """Give a formula's value if it is constant. A test that no path has set is false."""
         return self._variants.worked_out(formula, self._expressions.constant)
 
     def followed(

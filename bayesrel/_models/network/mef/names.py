@@ -160,7 +160,7 @@ class Declarations:
                 return (
                     f" See the {other} in {other.element.place}. If it is meant, refer to it {fix}."
                 )
-        names = [x.name for x in self.of_kind(*kinds)[:2000]]
+        names = [x.name for x in self.of_kind(*kinds)]
         return suggestion(name, names) or " Define it, correct it, or give its file too."
 
 

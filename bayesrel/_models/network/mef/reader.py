@@ -30,7 +30,7 @@ def _state(house_event: Declared) -> float:
 
 
 def _gates(declarations: Declarations) -> dict[str, Formula]:
-    """House events are constant gates."""
+    """Read the gates, with each house event as a constant gate."""
     gates: dict[str, Formula] = {}
     declared = {x.name: x for x in declarations.of_kind("gate")}
     for name, gate in declared.items():
@@ -94,7 +94,7 @@ def _mixed_units(elements: list[Element], is_timed: bool) -> list[Notice]:
 
 
 def read_mef(path: Path | Sequence[Path]) -> tuple[dict[str, Any], bool, tuple[Notice, ...]]:
-    """The arguments, whether they use the mission time, and any warnings.
+    """Give a network's arguments, whether they use the mission time, and any warnings.
 
     Errors name the file only if there are several.
     """

@@ -73,7 +73,7 @@ def rewritten(
     rules: list[Substitution],
     cut_sets: Callable[[Formula, int], list[set[str]] | None],
 ) -> Formula:
-    """Every hypothesis is tried on the cut set as it was, so their order does not matter."""
+    """Apply the rules to each minimal cut set as it was, so that their order does not matter."""
     if (sets := cut_sets(formula, MAX_CUT_SETS)) is None:
         raise InputError(
             f"{quoted(name)} has more than the limit of {MAX_CUT_SETS:,} minimal cut sets for a "

@@ -12,14 +12,14 @@ from typing import NoReturn
 import numpy as np
 
 from bayesrel._errors import Notice, errors_in
-from bayesrel._expressions.formulas import Formula
+from bayesrel._expressions.formulas import Formula, one_minus
 from bayesrel._models.network.event_trees import MAX_PATHS, Path, one_of
 from bayesrel._models.network.laws import NOT_NEGATIVE
 from bayesrel._models.network.mef.elements import Element
 from bayesrel._models.network.mef.expressions import Expressions, indicator
 from bayesrel._models.network.mef.instructions import Instructions, Walk
 from bayesrel._models.network.mef.names import Declarations, Declared
-from bayesrel._models.network.mef.variants import Settings, Variants
+from bayesrel._models.network.mef.variants import Overrides, Variants
 from bayesrel._text import listed, quoted, suggestion
 
 _PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
@@ -80,7 +80,7 @@ class Trees:
         return found
 
     def _sequence(self, tree: Declared, reference: Element) -> list[Element]:
-        """Its instructions. Where no sequence has any, one that is not defined is just a name."""
+        """Give a sequence's instructions. If none has any, a sequence need not be defined."""
         name = reference.text("name")
         for owner in (tree, None):
             if found := self._parts.get(("define-sequence", owner, name)):
@@ -91,15 +91,13 @@ class Trees:
         return []
 
     def _refuse_unknown(self, kind: str, tree: Declared, reference: Element) -> NoReturn:
-        name, known = (
-            reference.text("name"),
-            [x[2] for x in self._parts if x[:2] == (f"define-{kind}", tree)],
-        )
+        name = reference.text("name")
+        known = [x[2] for x in self._parts if x[:2] == (f"define-{kind}", tree)]
         hint = suggestion(name, known) or " Define it, or correct it."
         reference.refuse(f"there is no {kind} {quoted(name)}.{hint}")
 
-    def liberties(self) -> list[Notice]:
-        """What was read though the format does not allow it."""
+    def irregularities(self) -> list[Notice]:
+        """Warn of what was read though the format does not allow it."""
         names, places = self._undefined, self._unfinished
         messages = {
             f"The sequence {listed(names)} is not defined. Check its spelling.": names,
@@ -108,7 +106,7 @@ class Trees:
         return [Notice("incomplete_tree", message) for message, own in messages.items() if own]
 
     def starts(self) -> Iterator[tuple[Declared, Declared]]:
-        """Each initiating event with its tree. A tree that nothing leads to stands for its own."""
+        """Yield each initiating event with its tree. A tree that nothing leads to starts itself."""
         declarations, trees = self._declarations, dict[Declared, Declared]()
         for group in declarations.others("initiating-event-group"):
             if "event-tree" in group.element.attributes:
@@ -141,9 +139,9 @@ class Trees:
             yield from [own] if own.kind == "initiating-event" else self._members(own, depth + 1)
 
     def walked(
-        self, name: str, event: Declared, tree: Declared, phase: Settings
+        self, name: str, event: Declared, tree: Declared, phase: Overrides
     ) -> tuple[list[str], list[Path]]:
-        """The functional events, and the paths from the top down."""
+        """Give a tree's functional events, and its paths from the top down."""
         settings = phase.with_numbers(self._tested(indicator(event.name)))
         with errors_in(event):
             walk = self._initiated(name, event, Walk(settings)) if event is not tree else None
@@ -196,7 +194,7 @@ class Trees:
         return _taken(place, self._variants.event(f"{name} occurs", product))
 
     def _advanced(self, place: _Place, branch: Element) -> _Place:
-        """Through instructions, named branches and links, to the next fork or the last sequence."""
+        """Follow instructions, named branches and links to the next fork or the last sequence."""
         walk, tree, passed = place.walk, place.tree, place.passed
         while True:
             if branch in passed:
@@ -226,7 +224,7 @@ class Trees:
                 # The states of one tree's functional events mean nothing in the next.
                 left = {indicator(*state) for state in place.states}
                 kept = {k: x for k, x in walk.settings.numbers.items() if k not in left}
-                walk = replace(walk, link=None, settings=Settings(walk.settings.logic, kept))
+                walk = replace(walk, link=None, settings=Overrides(walk.settings.logic, kept))
                 branch = self._parts["initial-state", tree, ""]
             elif end.tag == "branch":
                 branch = self._branch(tree, end)
@@ -277,13 +275,13 @@ class Trees:
                 )
                 self.warnings.append(Notice("sequences_overlap", message))
             return [self._new_event(name, share) for name, share in shares.items()]
-        # The likeliest comes last, as what is left, so that the rare ones keep their digits.
+        # The most probable comes last, as what is left, so that the rare ones keep their digits.
         names = {
             x: self._variants.new_name(x) for x in sorted(draws, key=lambda x: draws[x].mean())
         }
         ordered = {new: shares[old] for old, new in names.items()}
         last = "" if np.mean(total < 1 - _ROUNDING) > 0.001 else ordered.popitem()[0]
-        ordered[last] = "max", ("+", 1.0, ("neg", ("+", 0.0, *ordered.values()))), 0.0
+        ordered[last] = "max", one_minus(("+", 0.0, *ordered.values())), 0.0
         events, cases = one_of(ordered)
         self._variants.events |= events
         return [cases[names[name]] for name in shares]
@@ -296,12 +294,12 @@ class Trees:
 
 
 def _taken(place: _Place, condition: Formula) -> _Place:
-    collected = (*place.walk.collected, (condition, Settings()))
+    collected = (*place.walk.collected, (condition, Overrides()))
     return replace(place, walk=replace(place.walk, collected=collected, factors=()))
 
 
 def _columns(stated: list[str], paths: list[Path]) -> list[str]:
-    """The functional events as they are defined, unless the paths take them in another order."""
+    """Order the functional events as they are defined, unless the paths take another order."""
     stated = list(dict.fromkeys([*stated, *(name for x in paths for name, _ in x.states)]))
     rank = {name: index for index, name in enumerate(stated)}
     pairs = {(a[0], b[0]) for x in paths for a, b in zip(x.states, x.states[1:], strict=False)}

@@ -6,21 +6,21 @@ from typing import Any
 
 from bayesrel._diagram.logic import postorder
 from bayesrel._expressions.formulas import Formula, names_in
-from bayesrel._models.network.parameters import Parsed, Source
+from bayesrel._models.network.parameters import ParameterSource, Parsed
 
 
 @dataclass(frozen=True)
-class Settings:
+class Overrides:
     """What stands in place of some events and gates, and of some parameters."""
 
     logic: Mapping[str, Formula] = field(default_factory=dict)
     numbers: Mapping[str, Formula] = field(default_factory=dict)
 
-    def with_logic(self, changes: Mapping[str, Formula]) -> "Settings":
-        return Settings({**self.logic, **changes}, self.numbers)
+    def with_logic(self, changes: Mapping[str, Formula]) -> "Overrides":
+        return Overrides({**self.logic, **changes}, self.numbers)
 
-    def with_numbers(self, changes: Mapping[str, Formula]) -> "Settings":
-        return Settings(self.logic, {**self.numbers, **changes})
+    def with_numbers(self, changes: Mapping[str, Formula]) -> "Overrides":
+        return Overrides(self.logic, {**self.numbers, **changes})
 
 
 def replaced(formula: Formula, changes: Mapping[str, Formula]) -> Formula:
@@ -39,7 +39,7 @@ class Variants:
         self,
         gates: dict[str, Formula],
         events: dict[str, Formula],
-        parameters: dict[str, Source],
+        parameters: dict[str, ParameterSource],
         groups: list[dict[str, Any]],
     ) -> None:
         self.gates, self.events, self.parameters, self.groups = gates, events, parameters, groups
@@ -64,7 +64,7 @@ class Variants:
         return self._copies[key]
 
     def event(self, name: str, probability: Formula) -> str:
-        """The event that is like this one but for its probability."""
+        """Name the copy of an event that has this probability."""
         return self._copy(self.events, name, probability)
 
     @staticmethod
@@ -85,7 +85,7 @@ class Variants:
     def _parameter(self, name: str) -> Formula:
         return own.formula if isinstance(own := self.parameters.get(name), Parsed) else 0.0
 
-    def number(self, formula: Formula, settings: Settings) -> Formula:
+    def number(self, formula: Formula, settings: Overrides) -> Formula:
         if not settings.numbers:
             return formula
         known = self._known.setdefault(frozenset(settings.numbers.items()), dict(settings.numbers))
@@ -98,7 +98,7 @@ class Variants:
         return self._rewritten(formula, known, self._parameter, copy)
 
     def worked_out(self, formula: Formula, value: Callable[[Formula], Formula]) -> Formula:
-        """With `value` of each derived parameter in its place, from the bottom up."""
+        """Replace each derived parameter in a formula by its `value`, from the bottom up."""
         known: dict[str, Formula] = {}
 
         def copy(name: str) -> Formula:
@@ -107,7 +107,7 @@ class Variants:
 
         return value(self._rewritten(formula, known, self._parameter, copy))
 
-    def logic(self, formula: Formula, settings: Settings) -> Formula:
+    def logic(self, formula: Formula, settings: Overrides) -> Formula:
         if not (settings.logic or settings.numbers):
             return formula
         key = frozenset(settings.logic.items()), frozenset(settings.numbers.items())
@@ -122,7 +122,7 @@ class Variants:
 
         return self._rewritten(formula, known, lambda name: self.gates.get(name, 0.0), copy)
 
-    def _member(self, name: str, settings: Settings) -> str:
+    def _member(self, name: str, settings: Overrides) -> str:
         group = self._group_of[name]
         stated = (group["probability"], *group["factors"])
         own = tuple(Parsed(self.number(x.formula, settings)) for x in stated)

@@ -31,7 +31,7 @@ def _terms(path: Path) -> list[Formula]:
 
 
 def _is_ladder(tree: EventTree) -> bool:
-    """Whether its paths part only at forks, which they pass in the order of the columns."""
+    """Say whether a tree's paths part only at forks, which they pass in the columns' order."""
     rank = {name: index for index, name in enumerate(tree.functional_events)}
     following: dict[tuple[tuple[str, str], ...], str | int] = {}
     for index, path in enumerate(tree.paths):
@@ -95,7 +95,7 @@ class Writer:
         return writing.arithmetic(formula, self._references, self._is_uncertain_and_positive)
 
     def _probability(self, formula: Formula) -> Element:
-        """Cut off at 0 and 1, as here, unless other tools can see that it stays between them."""
+        """Write a probability, cut off at 0 and 1 unless it plainly stays between them."""
         root = formula
         while isinstance(root, str) and root in self._inputs.derived:
             root = self._inputs.derived[root]
@@ -139,7 +139,7 @@ class Writer:
     def _branch(
         self, paths: Sequence[Path], depth: int, done: set[Formula], names: Sequence[Identifiers]
     ) -> Iterator[Element]:
-        """It collects what all its paths share, and then forks or ends."""
+        """Write a branch, which collects what all its paths share, and then forks or ends."""
         forks, sequences = names
         every = [set(_terms(path)) for path in paths]
         terms = [x for x in _terms(paths[0]) if x not in done and all(x in own for own in every)]
@@ -238,7 +238,7 @@ class Writer:
         return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"
 
     def warnings(self) -> Iterator[Notice]:
-        """What the file says less well than the fit."""
+        """Warn of what the file says less well than the fit."""
         own, sources = self._own, self._inputs.sources
         if rough := {k: x for k, x in self._deviates.items() if x.distance > SAME}:
             worst = number(max(x.distance for x in rough.values()), 2)

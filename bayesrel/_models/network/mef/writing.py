@@ -22,7 +22,7 @@ def element(tag: str, *children: Element, **attributes: str) -> Element:
 
 
 def label(*texts: str) -> list[Element]:
-    """One label with those texts that are not empty, if there are any."""
+    """Make one label of those texts that are not empty, if there are any."""
     made = Element("label")
     made.text = " ".join(printable(": ".join(filter(None, texts))).split())
     return [made] * bool(made.text)
@@ -43,7 +43,7 @@ def _identifier(name: str) -> str:
 
 
 class Identifiers(dict[str, str]):
-    """For each name, one that the schema allows. A name that it allows already is kept."""
+    """Maps each name to one that the schema allows. A name that it allows already is kept."""
 
     def __init__(self, names: Iterable[str] = ()) -> None:
         super().__init__({name: name for name in names if _identifier(name) == name})
@@ -64,7 +64,7 @@ class Identifiers(dict[str, str]):
     def defined(
         self, tag: str, name: str, *children: Element, about: str = "", **rest: str
     ) -> Element:
-        """The definition, with the real name in its label if that had to change."""
+        """Make a definition, with the real name in its label if that had to change."""
         own = self[name]
         return element(tag, *label(name * (own != name), about), *children, name=own, **rest)
 
@@ -96,14 +96,12 @@ def logic(formula: Formula, reference: Callable[[str | float], Element]) -> Elem
 
 
 def as_built_in(formula: Formula) -> tuple[str, list[Formula]] | None:
-    """With 1 - exp(-rate * time), as people write it."""
+    """Recognise a built-in as `law_of` does, and also 1 - exp(-rate * time) as people write it."""
     match formula:
-        case ("+", 1.0, ("neg", ("exp", ("*", ("neg", rate), time, *rest)))) | (
-            "+",
-            1.0,
-            ("neg", ("exp", ("neg", ("*", rate, time, *rest)))),
-        ):
-            return "exponential", [rate, ("*", time, *rest)]
+        case ("+", 1.0, ("neg", ("exp", power))):
+            match power:
+                case ("*", ("neg", rate), time, *rest) | ("neg", ("*", rate, time, *rest)):
+                    return "exponential", [rate, ("*", time, *rest)]
     law = law_of(formula)
     if law and len(law[1]) == 11 and law[1][6] == 0:
         law[1][6] = _BRIEF
@@ -113,7 +111,7 @@ def as_built_in(formula: Formula) -> tuple[str, list[Formula]] | None:
 def arithmetic(
     formula: Formula, names: Mapping[str, Element], is_positive: Callable[[Formula], bool]
 ) -> Element:
-    """`names` has the reference to each parameter."""
+    """Write a formula as an element. `names` has the reference to each parameter."""
 
     def written(own: Formula) -> Element:
         return arithmetic(own, names, is_positive)

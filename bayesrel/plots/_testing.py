@@ -1,106 +1,28 @@
-"""Probabilities against a length of operation."""
+"""How a claim grows with further testing."""
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from bayesrel._errors import InputError
-from bayesrel._fit.fit import Fit, result_of
+from bayesrel._fit.fit import Fit
 from bayesrel._fit.fits import Fits, results_of
-from bayesrel._fit.result import Result
 from bayesrel._fit.results import fit_names
 from bayesrel._models.counts.family import CountFamily
-from bayesrel._models.growth.forecast import Forecast
-from bayesrel._models.growth.systems.solution import SystemsSolution
-from bayesrel._models.lifetime.solution import LifeSolution
-from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.scales import RATE, Scale
+from bayesrel._numerics.logs import floats
+from bayesrel._numerics.scales import RATE
 from bayesrel._planning.result import Plan, result_of_plan
 from bayesrel._planning.search import UnreachableError, least_exposure
 from bayesrel._questions.requirement import Chance, Claim
-from bayesrel._tables.cells import MAX_COUNT
-from bayesrel._text import counted, interval_label, number, probability
+from bayesrel._text import counted, number
 from bayesrel.plots import _axes as axes
-from bayesrel.plots._axes import BLUE, COLOURS, DASHES
-from bayesrel.plots._forecast import expected_in
-from bayesrel.plots._life import life_reliability
+from bayesrel.plots._axes import COLOURS, DASHES
+from bayesrel.plots._reliability import failures_and_size, lengths_spanning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: A label, a model, and the failures and exposure from which testing goes on.
 type _Start = tuple[str, CountFamily, float, float]
-
-
-def _lengths(scale: Scale, ends: Iterable[float], count: int) -> Floats:
-    ends = [x for x in ends if 0 < x < math.inf] or [1.0]
-    least, most = (1e-99, 1e99) if scale is RATE else (1, MAX_COUNT / 2)
-    low = min(max(min(ends), least), most / 100)
-    lengths = np.geomspace(low, min(max(*ends, 30 * low), most), count)
-    return lengths if scale is RATE else np.unique(lengths.round())
-
-
-def _failures_and_size(result: Result) -> tuple[float, float]:
-    totals = result.data.totals()
-    return totals["failures"], sum(totals.get(key, 0) for key in ("exposure", "demands", "end"))
-
-
-def reliability(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """The predictive reliability against the mission, in the band of ``reliability[T]``.
-
-    Examples
-    --------
-    >>> import bayesrel as br
-    >>> fit = br.FailureRate().fit({"failures": 3, "exposure": 1e5}, sample=False)
-    >>> br.plots.reliability(fit).get_ylabel()
-    'probability of no failure'
-    """
-    if not (isinstance(fit, Fit) and result_of(fit).family.takes_targets):
-        raise InputError(
-            "fit: this plot shows one fit of a rate, a probability, a fleet or growth. Give one."
-        )
-    solution, questions = result_of(fit).solution, axes.questions(fit)
-    if isinstance(solution, LifeSolution):
-        return life_reliability(solution, questions, ax)
-    scale = solution.scale
-    ax = axes.prepared(
-        ax, "mission" if scale is RATE else "demands in the mission", "probability of no failure"
-    )
-    typical = _failures_and_size(result_of(fit))[1] or 1
-    if solution.has_posterior:
-        parameter = fit[solution.parameter]
-        typical = 1 / (max(parameter.quantile(0.75), 1 / typical / 10))
-    missions = [t for t in questions.missions if t > 0]
-    ends = [typical / 200, typical * 200, *(t * f for t in missions for f in (0.5, 2))]
-    t = _lengths(scale, ends, 70)
-    label = "predictive" if solution.has_posterior else "worst case"
-    curve = floats(fit.reliability(t))
-    ax.plot(t, curve, c=BLUE, label=label)
-    if solution.has_posterior:
-        hazards = scale.hazard(scale.to_unconstrained(parameter.interval(questions.level)))
-        with np.errstate(over="ignore"):
-            band = np.exp(-np.outer(hazards, t))
-        if isinstance(solution, Forecast):
-            tail = (1 - questions.level) / 2
-            band = np.exp(-np.quantile(expected_in(solution, t), [tail, 1 - tail], axis=0))
-        if isinstance(solution, SystemsSolution):
-            band = floats(
-                [fit[f"reliability[{x!r}]"].interval(questions.level) for x in t.tolist()]
-            ).T
-        label = interval_label(questions.level)
-        ax.fill_between(t, *band, color=BLUE, alpha=0.18, lw=0, label=label)
-    for mission in missions:
-        chance = solution.reliability(mission)
-        label = f"{probability(*chance)} over {number(mission)}" if len(missions) <= 3 else ""
-        ax.plot(mission, chance.probability, "o", c="black", ms=4, label=label)
-    if curve.min() < 0.5:
-        ax.set_ylim(0, 1.02)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    axes.log_x(ax, t[0], t[-1])
-    axes.legend(ax)
-    return ax
 
 
 def further_testing(result: Fit | Fits | Plan, ax: "Axes | None" = None) -> "Axes":
@@ -128,7 +50,7 @@ def further_testing(result: Fit | Fits | Plan, ax: "Axes | None" = None) -> "Axe
     needs = [_needed(claim, *start[1:]) for start in starts]
     natural = claim.at if claim.measure == "reliability" else 1 / (claim.at or 1)
     sizes = [x for x in needs if 0 < x < math.inf] or [max(natural, starts[0][3])]
-    lengths = _lengths(scale, [min(sizes) / 100, max(sizes) * 5], 50)
+    lengths = lengths_spanning(scale, [min(sizes) / 100, max(sizes) * 5], 50)
     for index, ((name, family, failures, run), need) in enumerate(zip(starts, needs, strict=True)):
         x = lengths if scale is RATE else lengths[run + lengths >= failures]
         y = floats([_chance(claim, family, failures, run + more).probability for more in x])
@@ -146,7 +68,7 @@ def further_testing(result: Fit | Fits | Plan, ax: "Axes | None" = None) -> "Axe
 
 
 def _starts(result: Fit | Fits | Plan) -> tuple[Claim, bool, list[_Start]]:
-    """The claim, whether its level was asked for, and where each curve starts."""
+    """The claim, whether the user said what it needs, and where each curve starts."""
     if isinstance(result, Plan):
         plan = result_of_plan(result)
         if plan.planned is not None:
@@ -167,7 +89,7 @@ def _starts(result: Fit | Fits | Plan) -> tuple[Claim, bool, list[_Start]]:
             "again with one."
         )
     starts: list[_Start] = [
-        (name, axes.count_family(Fit(fit)), *_failures_and_size(fit))
+        (name, axes.count_family(Fit(fit)), *failures_and_size(fit))
         for name, fit in zip(fit_names(fits), fits, strict=True)
     ]
     return (claims or loose)[0], bool(claims), starts

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 from bayesrel._errors import InputError
+from bayesrel._fit.alternatives import joint_check, own_prior, shared_prior_text
 from bayesrel._fit.family import Plot
 from bayesrel._fit.record import Record
 from bayesrel._fit.result import Result
@@ -15,12 +16,11 @@ from bayesrel._models.lifetime.combined import CombinedLaw, CombinedSolution
 from bayesrel._models.lifetime.data import Lives
 from bayesrel._models.lifetime.distributions import DISTRIBUTIONS
 from bayesrel._models.lifetime.family import SingleLifeFamily
-from bayesrel._models.lifetime.law import Law
+from bayesrel._models.lifetime.law import LifeLaw
 from bayesrel._models.lifetime.solution import LifeSolution
 from bayesrel._posterior.parameter import Derived, Priors
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.check import Check
-from bayesrel.priors._prior import NAMED, Prior
 
 
 class LifeFamily(SingleLifeFamily):
@@ -53,30 +53,25 @@ class CombinedFamily(LifeFamily):
         return f"Lifetime, {' and '.join(parts + ['modes combined'] * (len(self.asks.modes) > 1))},"
 
     @cached_property
-    def _rivals(self) -> list[LifeFamily]:
-        rivals = []
+    def _parts(self) -> list[LifeFamily]:
+        parts = []
         for mode, name in itertools.product(self.asks.modes or [None], self.asks.distributions):
             others = {x.name for x in self.parameters if x != DISTRIBUTIONS[name].shape}
-            own = tuple(pair for pair in self.given.items() if pair[0] not in others)
-            prior = (
-                self.prior if len(own) == len(self.given) else Prior(NAMED, own) if own else None
+            prior = own_prior(self.prior, self.given, self.given.keys() - others)
+            parts.append(
+                LifeFamily(prior, **self.settings() | {"distribution": name, "mode": mode})
             )
-            rival = LifeFamily(prior, **{**self.settings(), "distribution": name, "mode": mode})
-            rival.prior_is_default |= self.prior_is_default
-            rivals.append(rival)
-        return rivals
+            parts[-1].prior_is_default |= self.prior_is_default
+        return parts
 
-    def rivals(self) -> Sequence[Any]:
-        return self._rivals
+    def alternatives(self) -> Sequence[Any]:
+        return self._parts
 
     def priors(self, data: Lives) -> Priors:
         return Priors((), is_scaled=True)
 
     def resolved_prior(self, data: Lives) -> str:
-        given = [f"{name} ~ {prior}" for name, prior in self.given.items()]
-        return ", ".join(
-            [*given, f"{'others' if given else 'parameters'} ~ each distribution's own"]
-        )
+        return shared_prior_text(self.given, "distribution")
 
     def statement(self, data: Lives | None) -> tuple[str, list[str]]:
         words = (
@@ -89,8 +84,8 @@ class CombinedFamily(LifeFamily):
     def plots(self, result: Result) -> Iterator[Plot]:
         return itertools.islice(super().plots(result), 3)
 
-    def law(self, data: Lives) -> Law:
-        laws = (rival.law(data) for rival in self._rivals)
+    def law(self, data: Lives) -> LifeLaw:
+        laws = (part.law(data) for part in self._parts)
         return CombinedLaw(list(itertools.batched(laws, len(self.asks.distributions))))
 
     def derived(self, data: Lives, questions: Questions) -> Sequence[Derived]:
@@ -98,29 +93,18 @@ class CombinedFamily(LifeFamily):
         return lives if len(self.asks.modes) > 1 else [*lives, self.mean_life(data)]
 
     def acceleration_factor(self, design: Any, name: str) -> None:
-        """Each part has its own."""
+        """Each distribution and mode has its own acceleration factor, so there is none here."""
 
     def prior_measures(self, data: Lives, solution: Any, questions: Questions) -> list[Measure]:
         return []
 
     def solve(self, data: Lives) -> CombinedSolution:
-        parts = [rival.solve(rival.prepared(data)[0]) for rival in self._rivals]
+        parts = [part.solve(part.prepared(data)[0]) for part in self._parts]
         return CombinedSolution(self, data, parts)
 
     def fit(self, data: Lives, solution: LifeSolution | None, record: Record) -> Result:
-        """The joint answer passes the check if each of its parts does."""
         assert isinstance(solution, CombinedSolution)
-        checks = {
-            ", ".join(x.family.labels().values()): x.family.fit(x.data, x, record).check
-            for x in solution.parts
-        }
-        reasons = [
-            f"For {name}: {x}"
-            for name, own in checks.items()
-            if own.verdict == "fail"
-            for x in own.reasons
-        ]
-        check = Check("fail" if reasons else "pass" if record.sample else "skipped", tuple(reasons))
+        check = joint_check(x.family.fit(x.data, x, record) for x in solution.parts)
         return Result(self, data, solution, replace(record, check=check))
 
     def pymc_model(self, data: Lives) -> NoReturn:

@@ -24,7 +24,7 @@ _CELLS, _POINTS = 2_000_000, (1_000, 20_000)
 _FEW = 200
 
 
-class Members:
+class SystemEstimates:
     """Arrays are worked out for each kind of system, with the shape (points, kinds)."""
 
     def __init__(
@@ -41,7 +41,7 @@ class Members:
 
     @np.errstate(all="ignore")
     def curve_band(self, ages: Floats, level: float) -> Floats:
-        """The lower end, median and upper end of the failures expected by each age, at level 1."""
+        """Give the median of the failures expected by each age, between its interval's ends."""
         logs = self._likelihood.log_means(self._sample(8_000)[0], np.maximum(ages, 1e-300))
         band = np.exp(np.quantile(logs, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0))
         return np.where(ages > 0, band, 0)
@@ -61,7 +61,7 @@ class Members:
 
     @property
     def tails(self) -> Floats:
-        """For each system, the probability that another of its age would fail at least as often."""
+        """Give each system's probability that another of its age would fail at least as often."""
         return floats(self._tails_and_levels[0][self._kind])
 
     @property
@@ -70,7 +70,7 @@ class Members:
 
     @np.errstate(all="ignore")
     def _columns(self, questions: Questions) -> dict[str, np.ndarray]:
-        """The table of the systems. Its figures are posterior means, but for `expected`."""
+        """Give the table of the systems. Its figures are posterior means, but for `expected`."""
         likelihood, (state, log_sd) = self._likelihood, self._sample(self._count)
         ages, tail = likelihood.kind_ages, (1 - questions.level) / 2
         means = np.exp(likelihood.log_means(state, ages))
@@ -105,7 +105,7 @@ class Members:
     @cached_property
     @np.errstate(all="ignore")
     def timing_tail(self) -> float:
-        """A posterior predictive check of the failures' ages, by the Kolmogorov distance.
+        """Run a posterior predictive check of the failures' ages, by the Kolmogorov distance.
 
         Whatever the levels, G(age) / G(its system's end) is uniform if the curve is right.
         """

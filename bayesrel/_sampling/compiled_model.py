@@ -17,24 +17,24 @@ from bayesrel._numerics.logs import Floats
 
 _KNOWN_RELEASES = ("0.16.",)
 
-#: From a point and the data to the log density, its gradient and the draw, in one vector.
-type Evaluate = Callable[[Floats, Floats], Floats]
+#: From a point and the data to three vectors: the draw, the gradient and the log density.
+type Evaluate = Callable[[Floats, Floats], list[Floats]]
 
 
-class Target(NamedTuple):
+class CompiledModel(NamedTuple):
     model: Any
     logp_and_gradient: Callable[[Floats], tuple[float, Floats]]
     #: From a seed to a starting point.
     start: Callable[[int], Floats]
 
 
-def target(
+def for_nutpie(
     evaluate: Evaluate,
     data: Floats,
     dimension: int,
     shapes: Mapping[str, tuple[int, ...]],
     vector_dimension: str | None,
-) -> Target:
+) -> CompiledModel:
     ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
     slices = list(map(slice, ends, ends[1:]))
     vectors = {name: shape[0] for name, shape in shapes.items() if shape}
@@ -46,13 +46,12 @@ def target(
         return np.random.default_rng(seed).uniform(-2, 2, dimension)
 
     def logp_and_gradient(point: Floats) -> tuple[float, Floats]:
-        values = evaluate(point, data)
+        _, gradient, (logp,) = evaluate(point, data)
         # nutpie records a divergence for a density that is not finite, but not for a gradient.
-        is_finite = np.isfinite(values[: 1 + dimension]).all()
-        return values[0] if is_finite else np.nan, values[1 : 1 + dimension]
+        return logp if np.isfinite(gradient).all() and np.isfinite(logp) else np.nan, gradient
 
     def expand(point: Floats) -> dict[str, Floats]:
-        draw = evaluate(point, data)[1 + dimension :]
+        draw = evaluate(point, data)[0]
         return {x: draw[part].reshape(shapes[x]) for x, part in zip(shapes, slices, strict=True)}
 
     if nutpie.__version__.startswith(_KNOWN_RELEASES):
@@ -73,7 +72,7 @@ def target(
                 _shapes=shapes,
                 _coords=coords,
             )
-            return Target(model, logp_and_gradient, start)
+            return CompiledModel(model, logp_and_gradient, start)
 
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -88,4 +87,4 @@ def target(
         dims=dims,
         make_initial_point_fn=start,
     )
-    return Target(model, logp_and_gradient, start)
+    return CompiledModel(model, logp_and_gradient, start)
