@@ -14,7 +14,7 @@ from bayesrel._numerics.logs import Floats, floats, log_abs_expm1, log_binomial,
 from bayesrel._numerics.numerical import Kernel, NumericalDistribution
 from bayesrel._numerics.scales import PROBABILITY, RATE
 
-#: The most counts that a beta-binomial tail is summed over, and the least that 1 - sum may be.
+#: The most counts that a predictive tail is summed over, and the least that 1 - sum may be.
 _SUMMED_COUNTS, _LEAST_COMPLEMENT = 200, 1e-3
 
 
@@ -37,6 +37,34 @@ class _Conjugate(ExactDistribution):
             missing = np.isnan(found)
             found[missing] = super().quantile(given[missing], upper)
         return found
+
+    @abstractmethod
+    def _count_ratio(self, count: int, mission: float) -> float:
+        """Give the predictive probability of `count` + 1 failures over that of `count`."""
+
+    @abstractmethod
+    def _unsummed_tail(self, count: float, mission: float, above: bool) -> float:
+        """Give `count_tail` where a sum would be long or would lose digits."""
+
+    def _first_terms(self, count: float, mission: float) -> list[float]:
+        """List the probabilities of 0 to `count` failures, or none if that is slow or inexact."""
+        if count > _SUMMED_COUNTS or (log_none := self.log_reliability(mission)) < -30:
+            return []
+        terms = [math.exp(log_none)]
+        for k in range(int(count)):
+            terms.append(terms[-1] * self._count_ratio(k, mission))
+        return terms
+
+    def count_probability(self, count: float, mission: float) -> float:
+        terms = self._first_terms(count, mission)
+        return terms[-1] if terms else super().count_probability(count, mission)
+
+    def count_tail(self, count: float, mission: float, above: bool) -> float:
+        if terms := self._first_terms(count, mission):
+            at_most = math.fsum(terms)
+            if 1 - at_most >= _LEAST_COMPLEMENT:
+                return 1 - at_most if above else at_most
+        return self._unsummed_tail(count, mission, above)
 
 
 class GammaDistribution(_Conjugate):
@@ -76,15 +104,10 @@ class GammaDistribution(_Conjugate):
     def median_time(self) -> float:
         return float(np.exp(math.log(self.b) + log_abs_expm1(math.log(2) / self.a)))
 
-    def count_probability(self, count: float, mission: float) -> float:
-        if count > _SUMMED_COUNTS or (log_none := self.log_reliability(mission)) < -30:
-            return super().count_probability(count, mission)
-        share = mission / (self.b + mission)
-        return math.exp(log_none) * math.prod(
-            share * (self.a + k) / (k + 1) for k in range(int(count))
-        )
+    def _count_ratio(self, count: int, mission: float) -> float:
+        return mission / (self.b + mission) * (self.a + count) / (count + 1)
 
-    def count_tail(self, count: float, mission: float, above: bool) -> float:
+    def _unsummed_tail(self, count: float, mission: float, above: bool) -> float:
         # The count is negative binomial.
         return float(beta_tails(self.a, count + 1, math.log(self.b / mission))[above])
 
@@ -141,27 +164,13 @@ class BetaDistribution(_Conjugate):
     def mean_reciprocal(self) -> float:
         return (self.a + self.b - 1) / (self.a - 1) if self.a > 1 else math.inf
 
-    def count_tail(self, count: float, mission: float, above: bool) -> float:
+    def _count_ratio(self, count: int, mission: float) -> float:
+        odds = (mission - count) / (self.b + (mission - count - 1))
+        return odds * (self.a + count) / (count + 1)
+
+    def _unsummed_tail(self, count: float, mission: float, above: bool) -> float:
         # The beta-binomial's tail has no closed form, and a sum could have 1e9 terms.
-        if count <= _SUMMED_COUNTS and (terms := self._first_terms(count, mission)):
-            at_most = math.fsum(terms)
-            if 1 - at_most >= _LEAST_COMPLEMENT:
-                return 1 - at_most if above else at_most
         return self._numerical.count_tail(count, mission, above)
-
-    def count_probability(self, count: float, mission: float) -> float:
-        terms = self._first_terms(count, mission) if count <= _SUMMED_COUNTS else []
-        return terms[-1] if terms else super().count_probability(count, mission)
-
-    def _first_terms(self, count: float, mission: float) -> list[float]:
-        """List the probabilities of 0 to `count` failures, or none if digits would be lost."""
-        if (log_none := self.log_reliability(mission)) < -30:
-            return []
-        terms = [math.exp(log_none)]
-        for k in range(int(count)):
-            odds = (mission - k) / (self.b + (mission - k - 1))
-            terms.append(terms[-1] * odds * (self.a + k) / (k + 1))
-        return terms
 
     @cached_property
     def _numerical(self) -> NumericalDistribution:

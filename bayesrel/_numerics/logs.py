@@ -45,21 +45,28 @@ def _log_poisson_at_mean(x: Floats) -> Floats:
     return floats(np.where(x < 30, direct, -0.5 * np.log(2 * np.pi * large) - series))
 
 
+def _log_ratio_to_mean(count: Floats, log_mean: Floats) -> Floats:
+    """Give the log Poisson probability of a count, less that under a mean equal to the count."""
+    excess = log_mean - np.log(count)
+    return np.where(count == 0, -np.exp(log_mean), count * (excess - np.expm1(excess)))
+
+
 @np.errstate(divide="ignore", over="ignore", invalid="ignore")
 def log_poisson(count: ArrayLike, log_mean: ArrayLike) -> Floats:
     """The log Poisson probability of `count`, which need not be whole."""
-    count, log_mean = floats(count), floats(log_mean)
-    excess = log_mean - np.log(count)
-    general = _log_poisson_at_mean(count) - count * (np.expm1(excess) - excess)
-    return np.where(count == 0, -np.exp(log_mean), general)
+    count = floats(count)
+    return floats(_log_poisson_at_mean(count) + _log_ratio_to_mean(count, floats(log_mean)))
 
 
-@np.errstate(divide="ignore")
+@np.errstate(divide="ignore", over="ignore", invalid="ignore")
 def log_binomial(failures: ArrayLike, successes: ArrayLike, log_odds: ArrayLike) -> Floats:
     """The log binomial probability: two Poisson counts, given their sum."""
     total, log_odds = floats(failures) + floats(successes), floats(log_odds)
+    counts, log_total = np.empty((3, *total.shape)), np.log(total)
+    counts[0], counts[1], counts[2] = failures, successes, total
+    first, second, both = _log_poisson_at_mean(counts)
     return floats(
-        log_poisson(failures, np.log(total) + special.log_expit(log_odds))
-        + log_poisson(successes, np.log(total) + special.log_expit(-log_odds))
-        - _log_poisson_at_mean(total)
+        (first + _log_ratio_to_mean(counts[0], log_total + special.log_expit(log_odds)))
+        + (second + _log_ratio_to_mean(counts[1], log_total + special.log_expit(-log_odds)))
+        - both
     )

@@ -107,6 +107,8 @@ class FailureCount(Quantity):
                 return self._one_tail(count, above=False) >= below * (1 - 1e-13)
             return self._one_tail(count, above=True) <= above * (1 + 1e-13)
 
+        if reaches(0):
+            return 0.0
         guess = _within_limit(self._guesses(min(below, above), above < below))
         low, high, step = guess - 1, guess, math.isqrt(int(guess)) + 1
         while reaches(low):

@@ -107,6 +107,8 @@ class Counts(Data):
     def warnings(self) -> list[Notice]:
         if self.total_exposure == 0:
             return [Notice("no_exposure", "Nothing was run, so these data tell nothing.")]
+        if len(self) == 1:
+            return []
         ages = np.append(self.intervals, self.exposure[self.failures == 0])
         return [
             *pooling.wear_out_warnings(ages, np.arange(len(ages)) < len(self.intervals)),
