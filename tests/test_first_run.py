@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from bayesrel._fit.tables import TableFamily
+from bayesrel._sampling.nuts import SamplerError
 
 RATE = "rate --failures 3 --exposure 1e5 --seed 1"
 
@@ -81,3 +82,42 @@ def test_a_terminal_shows_the_exact_answer_before_sampling(monkeypatch, capsys, 
     assert "3.5e-5" in early[0]
     assert ("Check" in early[0], "Check" in late) == (False, True)
     assert re.sub("\x1b\\[[0-9;]*m", "", "".join(early) + late).split() == piped.split()
+
+
+@pytest.fixture
+def plant(tmp_path):
+    (path := tmp_path / "plant.csv").write_text(
+        "type,failures,exposure\npump,1,100\nseal,-1,5\nfan,3,700\n"
+    )
+    return ["rate", str(path), "--by", "type", "--seed", "1"]
+
+
+def test_a_terminal_shows_every_good_group_before_any_is_sampled(monkeypatch, capsys, cli, plant):
+    piped, early, sample = cli(*plant).out, [], TableFamily.sample
+
+    def watched(*arguments):
+        early.append(capsys.readouterr().out)
+        return sample(*arguments)
+
+    monkeypatch.setattr(TableFamily, "sample", watched)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    late = cli(*plant).out
+    # Under Jeffreys' prior the means are 1.5 / 100 and 3.5 / 700.
+    assert re.search(r"pump +0\.015 .*\nfan +0\.005 ", early[0])
+    assert ("Check" in early[0], "pass in every group" in piped) == (False, True)
+    assert re.sub("\x1b\\[[0-9;]*m", "", "".join(early) + late).split() == piped.split()
+
+
+def test_a_group_that_fails_its_check_is_marked_in_its_row(monkeypatch, cli, plant):
+    sample = TableFamily.sample
+
+    def stuck_on_fans(family, data, solution, record):
+        if record.group == "fan":
+            raise SamplerError("The sampler stopped.")
+        return sample(family, data, solution, record)
+
+    monkeypatch.setattr(TableFamily, "sample", stuck_on_fans)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    screen = cli(*plant).out
+    assert re.search(r"pump .* pass\nfan .* fail\n", screen)
+    assert "every group" not in screen

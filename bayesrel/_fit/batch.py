@@ -21,6 +21,9 @@ from bayesrel._text import quoted
 
 MAX_PRIORS = 100
 
+#: Families, each with its data, its exact solution if it has one, and its record.
+type Solved = Sequence[tuple[TableFamily[Any, Any], tuple[Any, Any, Record]]]
+
 
 def checked_family(model: object) -> TableFamily[Any, Any]:
     if not isinstance(model, TableModel):
@@ -46,6 +49,13 @@ def each_alternative(
     return [pair for row in zip(*columns, strict=True) for pair in row]
 
 
+def exact_results(solved: Solved) -> list[Result]:
+    """Give the results as they are before sampling, or none if any lacks an exact route."""
+    if any(task[1] is None for _, task in solved):
+        return []
+    return [family.fit(*task[:2], replace(task[2], sample=False)) for family, task in solved]
+
+
 def fit_each(
     families: Sequence[TableFamily[Any, Any]],
     table: Table,
@@ -61,8 +71,8 @@ def fit_each(
         each_alternative(families),
         "Solving",
     )
-    if before_sampling and record.sample and all(task[1] is not None for _, task in solved):
-        before_sampling([x.fit(*task[:2], replace(task[2], sample=False)) for x, task in solved])
+    if before_sampling and record.sample and (exact := exact_results(solved)):
+        before_sampling(exact)
     return workers.map(lambda pair: pair[0].fit(*pair[1]), solved, "Fitting")
 
 

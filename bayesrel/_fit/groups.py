@@ -1,13 +1,13 @@
 """One separate fit for each group of a table's rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._fit.batch import checked_family, each_alternative
+from bayesrel._fit.batch import Solved, checked_family, each_alternative, exact_results
 from bayesrel._fit.comparison import forecasts
 from bayesrel._fit.fits import Fits
 from bayesrel._fit.model import TableModel
@@ -22,24 +22,43 @@ from bayesrel._text import quoted
 MAX_GROUPS = 200_000
 
 type Alternatives = Sequence[tuple[TableFamily[Any, Any], dict[str, Any]]]
+type Group = tuple[str, Table]
 
 
-def _fit_group(
-    alternatives: Alternatives, record: Record, keeps_draws: bool, group: tuple[str, Table]
-) -> list[Result]:
+def _solved(alternatives: Alternatives, record: Record, group: Group) -> Solved:
     name, table = group
     data, record = alternatives[0][0].from_table(table), record.with_notices_of(table)
-    tasks = [
+    return [
         (family, family.task(data, replace(record, group=name, findings=findings)))
         for family, findings in alternatives
     ]
-    fits = [family.fit(*task) for family, task in tasks]
-    # Worked out now, so that the workers share it and an error stays with its group.
+
+
+def _worked_out(fits: list[Result]) -> list[Result]:
+    """Work out every figure now, so that the workers share it and an error stays with its group."""
     for fit in (*fits, *(forecast for forecast, _ in forecasts(fits))):
         _ = fit.entry
+    return fits
+
+
+def _solve_group(
+    alternatives: Alternatives, record: Record, group: Group
+) -> tuple[Solved, list[Result]]:
+    solved = _solved(alternatives, record, group)
+    return solved, _worked_out(exact_results(solved))
+
+
+def _finish_group(keeps_draws: bool, solved: Solved) -> list[Result]:
+    fits = _worked_out([family.fit(*task) for family, task in solved])
     for fit in () if keeps_draws else fits:
         fit.trace = None
     return fits
+
+
+def _fit_group(
+    alternatives: Alternatives, record: Record, keeps_draws: bool, group: Group
+) -> list[Result]:
+    return _finish_group(keeps_draws, _solved(alternatives, record, group))
 
 
 def _message(error: Exception) -> str:
@@ -54,19 +73,35 @@ def fit_by_group(
     record: Record,
     workers: Workers,
     keeps_draws: bool = True,
+    before_sampling: Callable[[list[Result]], None] | None = None,
 ) -> Results:
     """Every group under every prior. A group that cannot be fitted does not stop the others."""
     groups = table.groups("by", MAX_GROUPS)
-    families = [family.suited_to(table) for family in families]
-    work = partial(_fit_group, each_alternative(families), record, keeps_draws)
-    outcomes = workers.attempt(work, list(groups.items()), "Fitting groups")
-    errors = {k: x for k, x in zip(groups, outcomes, strict=True) if isinstance(x, Exception)}
+    alternatives = each_alternative([family.suited_to(table) for family in families])
+    errors: dict[str, Exception] = {}
+
+    def survivors[T, R](work: Callable[[T], R], items: dict[str, T], doing: str) -> dict[str, R]:
+        outcomes = dict(zip(items, workers.attempt(work, list(items.values()), doing), strict=True))
+        errors.update({name: x for name, x in outcomes.items() if isinstance(x, Exception)})
+        return {name: x for name, x in outcomes.items() if not isinstance(x, Exception)}
+
+    named = {name: (name, rows) for name, rows in groups.items()}
+    if before_sampling and record.sample:
+        solved = survivors(partial(_solve_group, alternatives, record), named, "Solving groups")
+        if solved and all(exact for _, exact in solved.values()):
+            before_sampling([fit for _, exact in solved.values() for fit in exact])
+        waiting = {name: tasks for name, (tasks, _) in solved.items()}
+        fitted = survivors(partial(_finish_group, keeps_draws), waiting, "Sampling groups")
+    else:
+        work = partial(_fit_group, alternatives, record, keeps_draws)
+        fitted = survivors(work, named, "Fitting groups")
+    errors = {name: errors[name] for name in groups if name in errors}
     if len(errors) == len(groups):
         name, error = next(iter(errors.items()))
         if not isinstance(error, InputError):
             raise error
         raise InputError(f"group {quoted(name)}, {error}") from None
-    fits = (fit for own in outcomes if not isinstance(own, Exception) for fit in own)
+    fits = (fit for own in fitted.values() for fit in own)
     return Results(fits, {name: _message(error) for name, error in errors.items()}, list(groups))
 
 

@@ -81,7 +81,7 @@ def fit_table(job: Job) -> Result | Results:
     table = _table(job, families[0])
     if job.by is not None:
         keeps_draws = bool(job.wants_draws or job.save or job.report)
-        return fit_by_group(families, table, record, job.workers, keeps_draws)
+        return fit_by_group(families, table, record, job.workers, keeps_draws, job.before_sampling)
     fits = fit_each(families, table, record, job.workers, job.before_sampling)
     return one_or_all(fits)
 

@@ -72,7 +72,7 @@ class Job:
     executor: Executor | None = None
     #: Whether the caller will look at each group's draws, which take about 0.5 MB.
     wants_draws: bool = True
-    #: It is given a table's or a network's results before they are sampled, if there are no groups.
+    #: It is given a table's or a network's results before they are sampled.
     before_sampling: Callable[[list[Result]], None] | None = None
     #: How messages write an option's name.
     option_style: str = "--{}"

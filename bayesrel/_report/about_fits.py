@@ -192,7 +192,7 @@ def weighted(
 def by_group(fits: Sequence[Result]) -> list[TextTable | Facts]:
     """One small table for each line of the answer, with a row for each fit."""
     first, level = fits[0], fits[0].record.questions.level
-    grids = []
+    grids, verdicts_differ = [], len({fit.check.verdict for fit in fits}) > 1
     own = [{line.label: line for line in fit.lines() if line.headline} for fit in fits]
     for index, label in enumerate(dict.fromkeys(label for lines in own for label in lines)):
         lines = [each.get(label, Line(label, "-")) for each in own]
@@ -206,9 +206,10 @@ def by_group(fits: Sequence[Result]) -> list[TextTable | Facts]:
         if index == 0:
             totals = [fit.data.totals() for fit in fits]
             keys = [key for key in totals[0] if key != "rows"]
-            rows[0] += [*keys, "check"]
+            rows[0] += [*keys, *["check"] * verdicts_differ]
             for row, fit, total in zip(rows[1:], fits, totals, strict=True):
-                row += [*(number(total[key], 8) for key in keys), fit.check.verdict]
+                row += [number(total[key], 8) for key in keys]
+                row += [fit.check.verdict] * verdicts_differ
         grids.append(TextTable(rows))
     priors = dict.fromkeys(map(prior_of, fits))
     text = (
@@ -216,4 +217,8 @@ def by_group(fits: Sequence[Result]) -> list[TextTable | Facts]:
         if len(priors) == 1
         else f"{first.family.prior_name}, scaled to each group's data"
     )
-    return [*grids, Facts([Fact("Prior", text), *shared_check(fits)])]
+    checks = shared_check(fits)
+    if not verdicts_differ:
+        finding = f" in every group: {checks[0].text}" if checks else ": nothing was sampled"
+        checks = [Fact("Check", finding, first.check.verdict)]
+    return [*grids, Facts([Fact("Prior", text), *checks])]
