@@ -7,7 +7,9 @@ import sys
 import pytest
 from numba.core import caching
 
+import bayesrel as br
 from bayesrel._compile_cache import guard_compile_cache
+from bayesrel._diagram import memory
 
 
 @pytest.mark.parametrize("step", ["_save_index", "_save_data"])
@@ -89,3 +91,13 @@ gates = {-1: Gate("or", tuple(range(2, 2 * count + 2, 2))), -2: Gate("xor", (-2,
 print(len(Builder(gates, {-2}).build(-2)[0]))
 """
     assert int(run_limited(code, 800)) == 20_000
+
+
+def test_small_diagrams_share_one_manager(monkeypatch):
+    """A manager's threads outlive it, so one for each gate runs a busy machine out of memory."""
+    made, new_manager = [], memory.new_manager
+    monkeypatch.setattr(memory, "new_manager", lambda n: made.append(n) or new_manager(n))
+    gates = {f"g{k}": f"atleast(2, e{k}, e{k + 1}, e{k + 2})" for k in range(20)}
+    fit = br.EventNetwork(gates, events={f"e{k}": 0.1 for k in range(22)}).fit()
+    assert [fit.values[f"point[{name}]"] for name in gates] == pytest.approx([0.028] * 20)
+    assert len(made) <= 1

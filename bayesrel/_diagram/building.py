@@ -2,7 +2,9 @@
 
 import itertools
 import operator
+import os
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -51,6 +53,11 @@ class _Shared:
     def __init__(self, budget: int) -> None:
         self._manager, self._budget = memory.new_manager(budget), budget
 
+    def emptied(self) -> bool:
+        """Collect every node, and say whether it will now count nodes as a new engine would."""
+        self._manager.gc()
+        return bool(self._manager.num_vars() <= _DEEP and not self._manager.num_inner_nodes())
+
     def variable(self, level: int) -> Any:
         if level >= self._manager.num_vars():
             self._manager.add_vars(max(level, 64))
@@ -89,6 +96,23 @@ class _Shared:
         return _exported(attempt.function, attempt.order) if attempt else None
 
 
+_KEPT = threading.local()
+
+
+def _small_engine() -> _Shared:
+    """Give this thread's engine for small modules, emptied.
+
+    A manager's threads outlive it for a moment, each with a heap of its own. On a busy machine, a
+    new manager for each of many gates would pile those up.
+    """
+    # A forked process inherits the manager without its threads, and must not even drop it.
+    engines = vars(_KEPT).setdefault("by_process", {})
+    engine: _Shared | None = engines.get(os.getpid())
+    if engine is None or not engine.emptied():
+        engine = engines[os.getpid()] = _Shared(_SMALL)
+    return engine
+
+
 class Builder:
     """Builds a module as its variables in order, and rows (level, high, low) with the root last.
 
@@ -97,7 +121,7 @@ class Builder:
 
     def __init__(self, gates: dict[int, Gate], modules: set[int]) -> None:
         self._gates, self._modules = gates, modules
-        self._engine = cache(_Shared)
+        self._small, self._engine = cache(_small_engine), cache(_Shared)
 
     def build(self, root: int) -> tuple[list[int], np.ndarray]:
         gate, children = self._gates[root], module_of(self._gates, self._modules, root)
@@ -108,7 +132,7 @@ class Builder:
         return memory.with_stack_for(len(order), lambda: self._built(children, order, inputs))
 
     def _built(self, children: Children, order: Order, inputs: int) -> tuple[list[int], np.ndarray]:
-        if found := self._engine(_SMALL).finished(self._gates, children, iter([order])):
+        if found := self._small().finished(self._gates, children, iter([order])):
             return found
         budget = min(max(_MEDIUM, 1 << (_FEW_AN_INPUT * inputs).bit_length()), levels.MAX_NODES)
         orders, again = itertools.tee(candidates(children))
