@@ -17,6 +17,11 @@ def number(value: float, digits: int = 12) -> str:
     return _trim_exponent(f"{value:.{digits}g}")
 
 
+def percent(share: float, digits: int = 2) -> str:
+    """A share as a rounded percentage, such as 20% where `number` would write 2e1."""
+    return f"{number(float(f'{100 * share:.{digits}g}'))}%"
+
+
 def lossless(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return _trim_exponent(repr(float(value)).removesuffix(".0"))

@@ -173,3 +173,54 @@ def test_the_readable_model_keeps_the_dependence(quiet):
     expected = stats.spearmanr(np.ravel(drawn["alpha"]), np.ravel(drawn["beta"]))[0]
     assert stats.spearmanr(a, b)[0] == approx(expected, abs=0.12)
     assert expected > 0.4
+
+
+def test_reading_one_network_leaves_its_parts_quantities_to_their_fit():
+    pump = br.FailureOnDemand().fit({"failures": 1, "demands": 200}, sample=False)
+    both = {"a": pump["probability"], "b": pump}
+    for _ in range(2):
+        fit = network("a * b", **both).fit(seed=1)
+        # The mean square of Beta(1.5, 199.5).
+        assert fit["probability[e]"].mean() == approx(1.5 * 2.5 / (201 * 202), rel=1e-6)
+        fit.summary()
+
+
+AGES = {
+    "time": [120, 340, 560, 800, 900, 1000],
+    "failed": [1, 1, 1, 1, 1, 0],
+    "count": [1] * 5 + [30],
+}
+
+
+def test_two_missions_on_one_file_are_one_fit(tmp_path):
+    rows = zip(*AGES.values(), strict=True)
+    (tmp_path / "ages.csv").write_text(
+        "time,failed,count\n" + "".join(f"{t},{f},{n}\n" for t, f, n in rows)
+    )
+    (path := tmp_path / "both.toml").write_text(
+        'kind = "network"\nexact = true\nevents.e = "where(early <= late, 1, 0)"\n[parameters]\n'
+        'early = {kind = "life", data = "ages.csv", mission = 1900}\n'
+        'late = {kind = "life", data = "ages.csv", mission = 2100}\n'
+    )
+    # Under any one distribution, failure by the later age is the more probable.
+    fit = br.run(path)
+    assert fit["probability[e]"].mean() == approx(1)
+    # Only the later mission is more than twice the oldest age.
+    assert [warning.code for warning in fit.warnings] == ["extrapolation"]
+
+
+def test_separate_fits_to_the_same_data_draw_a_warning(tmp_path):
+    def codes(**parameters):
+        network("a * b", **parameters).fit(sample=False).save(tmp_path / "both.nc")
+        return [warning.code for warning in br.load(tmp_path / "both.nc").warnings]
+
+    def fitted(failures):
+        table = {"failures": failures, "demands": [90] * len(failures)}
+        return br.FailureOnDemand().fit(table, sample=False)
+
+    pump = fitted([1])
+    inner = network("p", p=pump).fit(sample=False)
+    assert codes(a=inner["probability[e]"], b=pump) == ["shared_data"]
+    assert codes(a=fitted([0, 1, 2]), b=fitted([0, 1, 2])) == ["shared_data"]
+    assert codes(a=fitted([0, 1, 2]), b=fitted([1, 1, 1])) == []
+    assert codes(a=fitted([1]), b=fitted([1])) == []

@@ -16,7 +16,7 @@ from bayesrel._fit.record import Record
 from bayesrel._numerics.logs import floats
 from bayesrel._parallel.progress import progress
 from bayesrel._posterior.posterior import Points
-from bayesrel._posterior.quantity import Quantity
+from bayesrel._posterior.quantity import Quantity, override_moments
 from bayesrel._sampling.check import diagnose
 from bayesrel._sampling.nuts import (
     CAREFUL,
@@ -43,6 +43,15 @@ POINTWISE_OMITTED = Notice(
 #: The target acceptance rate of NUTS' first run.
 _ACCEPTANCE = 0.9
 _FEW_PARAMETERS = 100
+
+
+def doubt_moments(drawn: Quantity, before: Quantity) -> None:
+    """Leave undefined each moment that was infinite before the extension.
+
+    The extension may have cut off the tail that made it so, but draws cannot show that it has.
+    """
+    pairs = (drawn.mean(), before.mean()), (drawn.sd(), before.sd())
+    override_moments(drawn, *(math.nan if math.isinf(y) and x != y else x for x, y in pairs))
 
 
 def heavy_tail_warnings(quantities: Mapping[str, Quantity]) -> list[Notice]:

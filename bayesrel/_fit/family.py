@@ -139,6 +139,10 @@ class Family[D: Data, S: Solution](ABC):
         """The same data under another prior, not yet sampled."""
         raise InputError("its fit cannot be made again under another prior. Change it there.")
 
+    def unextended(self, data: D) -> S | None:
+        """Give the exact solution without a user's extension, if there is one."""
+        return None
+
     def prior_measures(self, data: D, solution: S, questions: Questions) -> list[Measure]:
         """What the prior is worth, what it claimed, and how far it drives the posterior."""
         return []

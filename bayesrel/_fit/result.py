@@ -13,7 +13,12 @@ from bayesrel._errors import BayesrelWarning, InputError, Notice
 from bayesrel._fit import storage
 from bayesrel._fit.comparison import document_of_fits
 from bayesrel._fit.data import Data
-from bayesrel._fit.extension import MAX_POINTWISE_CELLS, POINTWISE_OMITTED, heavy_tail_warnings
+from bayesrel._fit.extension import (
+    MAX_POINTWISE_CELLS,
+    POINTWISE_OMITTED,
+    doubt_moments,
+    heavy_tail_warnings,
+)
 from bayesrel._fit.family import Family
 from bayesrel._fit.predictive_check import PredictiveCheck
 from bayesrel._fit.record import Record
@@ -22,8 +27,8 @@ from bayesrel._fit.targets import MeanTimeBetweenFailures, target_warnings
 from bayesrel._posterior.quantity import (
     DrawnQuantity,
     Quantity,
-    mark_origin,
     summary_row,
+    with_origin,
 )
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.check import Check, check_warnings
@@ -51,6 +56,7 @@ class Result:
             solution.for_questions(record.questions),
         )
         self.record, self.trace = record, trace
+        self._own: dict[str, Quantity] = {}
 
     @property
     def check(self) -> Check:
@@ -234,15 +240,30 @@ class Result:
             [part.stored() for part in self.solution.fitted_parts.values()],
         )
 
+    def is_added(self, name: str) -> bool:
+        """Say whether a quantity is one that a user's extension brought."""
+        return name in self._added_quantities
+
+    @cached_property
+    def _before_extension(self) -> Solution | None:
+        return self.family.unextended(self.data) if self.record.extended else None
+
     def __getitem__(self, name: str) -> Quantity:
-        quantity = self._added_quantities.get(name) or self.solution.quantity(str(name))
+        if (name := str(name)) not in self._own:
+            quantity = self._own[name] = with_origin(self._found(name), self, name)
+            plain = None if self.is_added(name) else self._before_extension
+            if plain is not None and (before := plain.quantity(name)) is not None:
+                doubt_moments(quantity, before)
+        return self._own[name]
+
+    def _found(self, name: str) -> Quantity:
+        quantity = self._added_quantities.get(name) or self.solution.quantity(name)
         if quantity is None and not self.solution.has_posterior:
             raise KeyError(
                 "A conservative prior has no posterior. Use confidence(), reliability() or values."
             )
         if quantity is None:
             raise KeyError(f"There is no quantity {quoted(name)}. Try {listed(self.quantities)}.")
-        mark_origin(quantity, self, str(name))
         return quantity
 
     def __contains__(self, name: str) -> bool:

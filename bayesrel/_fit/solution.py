@@ -122,7 +122,10 @@ class Solution(ABC):
     def quantity(self, name: str) -> Quantity | None: ...
 
     def joint(self, names: Sequence[str]) -> Joint | None:
-        """Give these quantities jointly, for a network, or None where only the fit's draws can."""
+        """Give these quantities jointly, for a network, or None where only the fit's draws can.
+
+        Under a posterior of draws, the points follow those in order, once or several times over.
+        """
         return None
 
     def values(self, questions: Questions) -> dict[str, float | None]:

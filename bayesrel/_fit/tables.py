@@ -214,6 +214,12 @@ class TableFamily[D: Data, S: Solution](Family[D, S]):
         solution = self.solve_from_draws(data, trace["posterior"].to_dataset())
         return Result(self, data, solution, replace(record, extended=True), trace)
 
+    def unextended(self, data: D) -> S | None:
+        try:
+            return self.solve(data)
+        except InputError:
+            return None
+
     def refitted(self, data: D, record: Record, prior: Any) -> Result:
         if record.extended:
             return super().refitted(data, record, prior)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesrel._errors import InputError, errors_in
+from bayesrel._errors import InputError, Notice, errors_in
 from bayesrel._fit.result import Result
 from bayesrel._fit.results import Results, as_results, one_or_all
 from bayesrel._modelfile.fitting import fit_alone
@@ -24,6 +24,8 @@ from bayesrel._models.registry import FAMILIES
 from bayesrel._questions.options import checked_seed
 from bayesrel._text import listed, quoted
 
+_QUESTIONS = ("mission", "target", "mtbf", "confidence", "reliability", "level")
+
 
 class _Parts:
     """Tables that fit one file in one way are one fit, whose quantities keep their dependence.
@@ -36,6 +38,9 @@ class _Parts:
         assert job.seed is not None
         self._origin, self._seed, self._is_exact = job.origin, job.seed, job.exact
         self._fits: dict[str, Result] = {}
+        self._first: dict[str, Result] = {}
+        #: Those of the entries that share an earlier one's fit, such as of a longer mission.
+        self.warnings: list[Notice] = []
 
     def resolved(self, place: str, given: Any, kind: str | None = None) -> Any:
         if not isinstance(given, Mapping):
@@ -48,18 +53,34 @@ class _Parts:
             unit = content.pop("unit") if isinstance(content.get("unit"), str | int) else None
             if kind and not content.keys() & {"file", "fit"}:
                 content.setdefault("kind", kind)
-            files = {
-                key: os.path.realpath(self._origin.parent / own)
-                for key in ("data", "table", "file", "fit")
-                if isinstance(own := content.get(key), str) and "\0" not in own
-            }
-            key = json.dumps(content | files, sort_keys=True, default=str) if files else place
-            if key not in self._fits:
-                self._fits[key] = self._fitted(content)
-            fit = self._fits[key]
+            own, shared = self._fitted_once(place, content)
             if unit is not None:
-                quantity = f"{fit.solution.scale.name}[{unit}]"
-            return fit if kind else Fitted.of(fit, None if quantity is None else str(quantity))
+                quantity = f"{own.solution.scale.name}[{unit}]"
+            if kind:
+                return shared
+            return Fitted.of(
+                shared, Fitted.of(own, None if quantity is None else str(quantity)).name
+            )
+
+    def _fitted_once(self, place: str, content: dict[str, Any]) -> tuple[Result, Result]:
+        """Give an entry's fit, and the first that has its posterior but perhaps other questions."""
+        files = {
+            key: os.path.realpath(self._origin.parent / own)
+            for key in ("data", "table", "file", "fit")
+            if isinstance(own := content.get(key), str) and "\0" not in own
+        }
+
+        def identity(ignored: tuple[str, ...]) -> str:
+            kept = {key: x for key, x in (content | files).items() if key not in ignored}
+            return json.dumps(kept, sort_keys=True, default=str) if files else place
+
+        entry, posterior = identity(()), identity(_QUESTIONS)
+        if entry not in self._fits:
+            own = self._fits[entry] = self._fitted(content)
+            if (first := self._first.setdefault(posterior, own)) is not own:
+                further = (x for x in own.warnings if x not in first.warnings)
+                self.warnings += [Notice(x.code, f"{place}: {x.message}") for x in further]
+        return self._fits[entry], self._first[posterior]
 
     def _path(self, content: dict[str, Any], key: str) -> Path:
         if not isinstance(name := content.pop(key), str) or "\0" in name:
@@ -121,7 +142,8 @@ def execute_network(job: Job) -> Result | Results:
         }
     mission = job.mission[0] if job.mission else None
     families = [NetworkFamily(**settings, mission=mission, prior=x) for x in job.priors]
-    record = replace(replace(job, mission=()).record(families[0]), warnings=job.warnings)
+    warnings = (*job.warnings, *parts.warnings)
+    record = replace(replace(job, mission=()).record(families[0]), warnings=warnings)
     show = job.before_sampling if len(families) == 1 else None
     fits = job.workers.map(lambda family: family.fit(asked, record, show), families, "Fitting")
     return one_or_all(fits)

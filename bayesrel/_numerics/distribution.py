@@ -59,6 +59,10 @@ class Distribution(ABC):
     def count_tail(self, count: float, mission: float, above: bool) -> float:
         """The predictive probability of at most `count` failures, or of more."""
 
+    def greatest_tail(self, u: float, above: bool) -> float:
+        """Give the probability above or below u or, where few points lie there, a bound on it."""
+        return float(self.tails(u)[above])
+
     def strict_tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         """P(U < u) and P(U >= u)."""
         u = floats(u)

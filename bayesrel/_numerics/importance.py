@@ -32,6 +32,10 @@ _LATENT_AIM, _LATENT_PILOT = 7e-3, 128
 #: Multiples of the mean weight: adaptation stops below the first, and above the second a weight
 #: is outsize.
 _EVEN, _OUTSIZE = 6, 15
+_NO_SUM = (
+    "The importance weights have no finite, positive sum. The posterior may be improper, or too "
+    "narrow to be found."
+)
 
 
 @dataclass(frozen=True)
@@ -263,7 +267,7 @@ def _sampled(
         replicates = [_drawn(log_density, proposal, count, rng) for _ in range(REPLICATES)]
         points, logs = map(np.concatenate, zip(*replicates, strict=True))
         if not np.isfinite(total := float(special.logsumexp(logs))):
-            return _refused(size, "Importance sampling found no region of positive density.")
+            return _refused(size, _NO_SUM)
         error = _standard_error(points, logs)
         if error <= _AIM or count == most:
             break
@@ -347,7 +351,7 @@ def latent_sample(
         points, logs = points.reshape(logs.size, -1), (logs + ratios[:, None]).ravel()
         logs = np.where(np.isnan(logs), -np.inf, logs)
         if not np.isfinite(total := float(special.logsumexp(logs))):
-            return _refused(size, "Importance sampling found no region of positive density.")
+            return _refused(size, _NO_SUM)
         if (error := _standard_error(points, logs)) <= _LATENT_AIM:
             break
     return _normalised(points, logs, total, error)

@@ -63,7 +63,6 @@ class RandomPoints(WeightedPoints):
         self.table, self._sample = self.table.smoothed(), (log_weights, points)
 
     def greatest_tail(self, u: float, above: bool) -> float:
-        """Give the probability above or below u or, where few points lie there, a bound on it."""
         log_weights, points = self._sample
         inwards = -points if above else points
         weights = special.softmax(log_weights)[inwards.argsort()]

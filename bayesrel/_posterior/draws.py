@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel._numerics.averaged import AveragedPoints
 from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.points import thin_tail_bound
 from bayesrel._numerics.scales import RATE, Scale
 
 
@@ -35,12 +36,16 @@ class DrawnDistribution(AveragedPoints):
     """A rate or probability, from its draws on the unconstrained scale."""
 
     def __init__(self, scale: Scale, draws: Floats) -> None:
-        log_weights = np.full(draws.size, -math.log(draws.size))
-        super().__init__(scale, log_weights, draws.ravel(), self._moments_of_values)
+        self.draws, log_weights = draws.ravel(), np.full(draws.size, -math.log(draws.size))
+        super().__init__(scale, log_weights, self.draws, self._moments_of_values)
 
     def tails(self, u: ArrayLike) -> tuple[Floats, Floats]:
         at_most, size = np.searchsorted(self._points, floats(u), side="right"), self._points.size
         return floats(at_most / size), floats((size - at_most) / size)
+
+    def greatest_tail(self, u: float, above: bool) -> float:
+        tail = super().greatest_tail(u, above)
+        return min(thin_tail_bound(self.weights, round(tail * self.draws.size)) or tail, 1)
 
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
         level = 1 - floats(probability) if upper else floats(probability)

@@ -24,7 +24,7 @@ from bayesrel._posterior.draws import DrawnDistribution, moments_of_draws
 from bayesrel._posterior.marginal import Marginal
 from bayesrel._posterior.quantity import Certain, DrawnQuantity, Quantity, Source
 from bayesrel._posterior.target import Function, Values
-from bayesrel._text import number
+from bayesrel._text import percent
 
 #: An error above this draws a warning.
 _INEXACT = 2e-3
@@ -36,7 +36,7 @@ def inaccuracy_warnings(error: float, rule: str = "quadrature") -> list[Notice]:
     if error < _INEXACT:
         return []
     message = (
-        f"The {rule} did not settle: its figures may be off by {number(100 * error, 1)}% or "
+        f"The {rule} did not settle: its figures may be off by {percent(error, 1)} or "
         "so. Very vague or very narrow priors cause this; try others."
     )
     return [Notice("inexact", message)]

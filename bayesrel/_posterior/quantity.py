@@ -1,5 +1,6 @@
 """Uncertain quantities."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -154,8 +155,11 @@ def override_moments(quantity: Quantity, mean: float = math.nan, sd: float = mat
     quantity._known_moments = mean, sd  # noqa: SLF001
 
 
-def mark_origin(quantity: Quantity, result: Any, name: str) -> None:
-    quantity._origin = result, name  # noqa: SLF001
+def with_origin(quantity: Quantity, result: Any, name: str) -> Quantity:
+    """Mark a quantity as a result's. One that is another's already stays so, and is copied."""
+    own = quantity if origin_of(quantity) is None else copy.copy(quantity)
+    own._origin = result, name  # noqa: SLF001
+    return own
 
 
 def origin_of(quantity: Quantity) -> tuple[Any, str] | None:

@@ -117,6 +117,11 @@ class Variable(Quantity):
     def is_normal(self) -> bool:
         return self.link == "identity" and isinstance(self.transform, tuple)
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it is a spline through only a few quantiles, as those were slow to find."""
+        return isinstance(self.transform, Spline) and len(self.transform.cubics) < _COARSE[1]
+
     def unconstrained_at(self, z: Floats) -> Floats:
         return (
             self.transform[0] + self.transform[1] * z
@@ -173,7 +178,9 @@ class Variable(Quantity):
         return floats(special.ndtr(self.score_of(x) * (-1 if above else 1)))
 
 
-def _by_tail(quantile: Callable[[Floats, bool], Floats]) -> Callable[[Floats], Floats]:
+def by_tail(quantile: Callable[[Floats, bool], Floats]) -> Callable[[Floats], Floats]:
+    """Make a function of rising normal scores, which takes each quantile from its nearer tail."""
+
     def at_scores(z: Floats) -> Floats:
         lower, upper = special.ndtr(z[z < 0]), special.ndtr(-z[z >= 0])
         return np.append(quantile(lower, False), quantile(upper, True))
@@ -182,7 +189,7 @@ def _by_tail(quantile: Callable[[Floats, bool], Floats]) -> Callable[[Floats], F
 
 
 def _transform_of(own: Distribution) -> Spline | Pieces:
-    at_scores = _by_tail(own.quantile)
+    at_scores = by_tail(own.quantile)
     knots = _FINE if isinstance(own, ExactDistribution) else _COARSE
     transform = Spline.through(lambda z: np.clip(at_scores(z), 2 * _FLOOR, -2 * _FLOOR), knots)
     if not isinstance(own, Blend):
@@ -215,7 +222,7 @@ def of_quantity(quantity: Quantity) -> Variable:
     """Make a variable of a quantity's marginal posterior."""
     if isinstance(quantity, RateOrProbability) and (posterior := distribution_of(quantity)):
         return _of_distribution(posterior, quantity, [])
-    at_scores = _by_tail(partial(tail_quantile, quantity))
+    at_scores = by_tail(partial(tail_quantile, quantity))
     if at_scores(floats([-_COARSE[0]]))[0] < 0:
         return Variable("identity", Spline.through(at_scores, _COARSE), quantity)
     transform = Spline.through(lambda z: np.clip(np.log(at_scores(z)), _FLOOR, -_FLOOR), _COARSE)
@@ -267,7 +274,7 @@ def _of_object(prior: Prior) -> Variable:
     own = to_object(prior)
     upper = getattr(own, "isf", None) or getattr(own, "iccdf", None) or (lambda p: own.ppf(1 - p))
     lower = getattr(own, "ppf", None) or own.icdf
-    at_scores = _by_tail(lambda p, is_upper: floats((upper if is_upper else lower)(p)))
+    at_scores = by_tail(lambda p, is_upper: floats((upper if is_upper else lower)(p)))
     spread = getattr(own, "std", None) or own.standard_deviation
     mean, sd = (math.inf if math.isnan(x) else x for x in (float(own.mean()), float(spread())))
     # Some libraries' quantiles give out in the far tails.

@@ -15,7 +15,7 @@ from scipy import special
 from bayesrel._errors import Notice
 from bayesrel._numerics.logs import Floats, normal_scores
 from bayesrel._posterior.quantity import Quantity, tail_probability
-from bayesrel._text import counted, number
+from bayesrel._text import counted, number, percent
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -236,7 +236,7 @@ def _tests(scores: Floats, below: Floats, above: Floats) -> list[tuple[str, floa
             inside = tail <= probability
             p_value = _share_p_value(inside, probability, bulk) * 2 * len(_TAIL_PROBABILITIES)
             finding = (
-                f"have {number(100 * float(inside.mean()), 2)}% in the exact posterior's {side} "
+                f"have {percent(float(inside.mean()))} in the exact posterior's {side} "
                 f"{number(100 * probability)}%"
             )
             tests.append(("tails", p_value, finding))

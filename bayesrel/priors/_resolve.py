@@ -16,7 +16,7 @@ from bayesrel._numerics.mixture import Mixture, PointMass
 from bayesrel._numerics.numerical import Kernel
 from bayesrel._numerics.scales import RATE, Scale
 from bayesrel._numerics.worst_case import PriorSet
-from bayesrel._text import number, quoted
+from bayesrel._text import number, percent, quoted
 from bayesrel.priors import _matching as matching
 from bayesrel.priors._catalogue import beta, fixed, gamma
 from bayesrel.priors._foreign import in_own_terms, to_object
@@ -108,7 +108,7 @@ class SimplePrior:
         if lost < 1e-3:
             return []
         message = (
-            f"The prior puts {number(100 * lost, 2)}% of its mass {where}. That part is cut off, "
+            f"The prior puts {percent(lost)} of its mass {where}. That part is cut off, "
             f"which moves its mean and median. A {self.scale.conjugate} prior needs no cut."
         )
         return [Notice("prior_truncated", message)]

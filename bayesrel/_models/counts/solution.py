@@ -144,17 +144,21 @@ class CountSolution(Solution):
     @np.errstate(over="ignore")
     def at_points(self, name: str, u: Floats) -> Floats:
         """A quantity's values where the parameter has these places on the unconstrained scale."""
-        if not (match := re.fullmatch(r"(un)?reliability\[(.+)\]", name)):
+        if name == self.scale.name:
             return self.scale.value(u)
+        if not (match := re.fullmatch(r"(un)?reliability\[(.+)\]", name)):
+            raise KeyError(name)
         logs = -checked_mission(self.scale, match[2]) * self.scale.hazard(u)
         return floats(-np.expm1(logs) if match[1] else np.exp(logs))
 
     def joint(self, names: Sequence[str]) -> Joint | None:
-        z, log_weights = wide_scores(1)
-        u = variables.of_quantity(self._parameter).unconstrained_at(z[:, 0])
-        return Joint(
-            Points.of({name: self.at_points(name, u) for name in names}, log_weights), 1e-5
-        )
+        if isinstance(self.posterior, DrawnDistribution):
+            u, log_weights, error = self.posterior.draws, np.zeros(self.posterior.draws.size), None
+        else:
+            z, log_weights = wide_scores(1)
+            u, error = variables.of_quantity(self._parameter).unconstrained_at(z[:, 0]), 1e-5
+        columns = {name: self.at_points(name, u) for name in names}
+        return Joint(Points.of(columns, log_weights), error)
 
     def confidence(self, target: float) -> Chance:
         u = self.scale.to_unconstrained(checked_target(self.scale, target))

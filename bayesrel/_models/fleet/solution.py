@@ -91,7 +91,10 @@ class FleetSolution(ParametricSolution):
         scale = self.scale
         if not isinstance(self.posterior, Quadrature):
             drawn = draw_members(scale, *to_population(scale, self.nodes), np.random.default_rng(0))
-            return moments_of_draws(scale.value(drawn))
+            mean, sd = moments_of_draws(scale.value(drawn))
+            # Only the extension could give it a moment that it lacks, and draws cannot show that.
+            has_mean, has_sd = map(self._new_rate_has_moment, (1, 2))
+            return mean if has_mean else math.nan, sd if has_sd else math.nan
         return self.posterior.positive_moments(
             lambda p: member_moments(scale, *to_population(scale, p))[0],
             lambda p: member_moments(scale, *to_population(scale, p))[1],
@@ -162,7 +165,11 @@ class FleetSolution(ParametricSolution):
             return super().joint(names)
         scale, data, rng = self.scale, self.data, np.random.default_rng(0)
         count = int(np.clip(1e7 / len(names), 2**14, 2**18))
-        points = evened(self.posterior.scattered, count, rng)
+        points = self.posterior.scattered
+        if self.source == "sampled":
+            points = points.take(np.tile(np.arange(points.size), -(-count // points.size)))
+        else:
+            points = evened(points, count, rng)
         population = to_population(scale, points)
         new, units = draw_members(scale, *population, rng), self.member_names()
         columns = {}
@@ -174,7 +181,8 @@ class FleetSolution(ParametricSolution):
                 logs = updated(scale, population, data.failures[row], data.sizes[row])
                 columns[name] = scale.value(draw_members(scale, *logs, rng))
             else:
-                columns[name] = self._single.at_points(name, new)
+                single = scale.name if name == self.parameter else name
+                columns[name] = self._single.at_points(single, new)
         return Joint(Points(columns, points.log_weights))
 
     def confidence(self, target: float) -> Chance:

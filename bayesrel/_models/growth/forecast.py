@@ -22,7 +22,6 @@ from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import Blend, PointMass
 from bayesrel._numerics.points import LEAST_TAIL
 from bayesrel._numerics.scales import RATE
-from bayesrel._numerics.weighted import RandomPoints
 from bayesrel._posterior.predictive import FailureCount, each, has_interval
 from bayesrel._posterior.quantity import Certain, Quantity, RateOrProbability, Reliability, Source
 from bayesrel._questions.options import Questions, checked_number
@@ -163,10 +162,7 @@ class Forecast(Solution):
     def tail_bound(self, target: float) -> float | None:
         chance, u = self.confidence(target), float(RATE.to_unconstrained(target))
         above = chance.probability > 0.5
-        tails = [
-            own.greatest_tail(u, above) if isinstance(own, RandomPoints) else own.tails(u)[above]
-            for own in (part.intensity for part in self.parts)
-        ]
+        tails = [part.intensity.greatest_tail(u, above) for part in self.parts]
         greatest = max(float(np.exp(self.log_weights) @ np.array(tails)), LEAST_TAIL)
         # A part with little weight may be known badly without harm.
         return greatest if greatest > 1.2 * chance[above] else None

@@ -17,7 +17,7 @@ from bayesrel._models.limitstate.correlation import checked_matrix
 from bayesrel._models.limitstate.variables import OWN
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior.quantity import Certain
-from bayesrel._text import listed, number, quoted
+from bayesrel._text import listed, number, percent, quoted
 
 MAX_VARIABLES = 1_000
 _ELEMENTWISE = (
@@ -146,7 +146,7 @@ class MarginProblem:
             for key, formula in self.stated[name].positive.items():
                 if (share := 1 - float(np.mean(evaluate(formula, values) > 0))) > 1e-3:
                     raise InputError(
-                        f"variables.{name}: its {key} is not above 0 in {number(100 * share, 2)}% "
+                        f"variables.{name}: its {key} is not above 0 in {percent(share)} "
                         "of draws. Give its parameters priors that keep it so, such as lognormal."
                     )
 

@@ -20,7 +20,7 @@ from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, ov
 from bayesrel._questions.options import Questions, checked_mission, checked_target
 from bayesrel._questions.requirement import Chance
 from bayesrel._sampling.check import SIGNIFICANCE, Check
-from bayesrel._text import counted, figure, in_name, listed, number
+from bayesrel._text import counted, figure, in_name, listed, number, percent
 
 NAME = "failure_probability"
 APPROXIMATIONS = ("form", "sorm")
@@ -358,7 +358,7 @@ class LimitSolution(Solution):
             )
         if pairs and not self.closed and (safe := float(pairs[1] @ (pairs[0] == 0))):
             found["no_failure_for_some"] = (
-                f"For {number(100 * safe, 2)}% of the parameters' values, sampling and searching "
+                f"For {percent(safe)} of the parameters' values, sampling and searching "
                 "found no failure. The posterior takes the probability there as 0."
             )
         return [Notice(*pair) for pair in found.items()]

@@ -231,7 +231,11 @@ class ClaimsSolution(Solution):
     def lines(self, questions: Questions) -> list[Line]:
         is_fixed = bool(self.shape.atoms)
         lines = [Line("Shape", self._quantities["shape"])]
-        lines.append(Line("Probability that shape <= 1", *self.confidence(1), attained=is_fixed))
+        label, chance = "Probability that shape <= 1", self.confidence(1)
+        if self.source == "sampled" and 0 in chance:
+            lines.append(Line(label, "in every draw" if chance.probability else "in no draw"))
+        else:
+            lines.append(Line(label, *chance, attained=is_fixed))
         if "frequency" in self.parts:
             lines.append(Line("Claims a year", self._quantities["frequency"]))
         share = TopShare(self.posterior, 0.2)
@@ -267,9 +271,10 @@ class ClaimsSolution(Solution):
         if self.payment.mean() == math.inf:
             chance = self.confidence(1)
             allowed = f"which has a probability of {probability(*chance)}"
-            allowed = (
-                allowed if chance.probability or not self.shape.bounds[0] >= 0 else "or near it"
-            )
+            if self.source == "sampled" and 0 in chance:
+                allowed = "which every draw has" if chance.probability else "though no draw has one"
+            elif not chance.probability and self.shape.bounds[0] >= 0:
+                allowed = "or near it"
             message = (
                 f"The mean payment is infinite, and with it any mean loss and TVaR: the posterior "
                 f"allows a shape of at most 1, {allowed}. Give a --limit, or quote quantiles."

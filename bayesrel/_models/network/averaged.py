@@ -20,7 +20,7 @@ from bayesrel._numerics.memo import Memo
 from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._questions.options import Questions
 from bayesrel._questions.requirement import Chance
-from bayesrel._text import bounded_probability, figure, number, quoted
+from bayesrel._text import bounded_probability, figure, number, percent, quoted
 
 #: IEC 61508's bands for low demand: each level, and the average that it must stay below.
 SIL_LIMITS = {4: 1e-4, 3: 1e-3, 2: 1e-2, 1: 1e-1}
@@ -182,7 +182,7 @@ class AveragedSolution(NetworkSolution):
     def warnings(self, questions: Questions) -> list[Notice]:
         error = self._time_error()
         message = (
-            f"The average over time did not settle, and may be off by {number(100 * error, 1)}%. "
+            f"The average over time did not settle, and may be off by {percent(error, 1)}. "
             "Give a shorter mission, or write sudden changes as periodic tests."
         )
         return super().warnings(questions) + [Notice("inexact", message)] * (error > _INEXACT)

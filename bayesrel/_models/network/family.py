@@ -24,6 +24,7 @@ from bayesrel._models.network.definition import Definition
 from bayesrel._models.network.events import Event
 from bayesrel._models.network.history import is_timed
 from bayesrel._models.network.inputs import EventInputs
+from bayesrel._models.network.notices import shared_data_warnings
 from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed
 from bayesrel._models.network.posterior import NetworkPosterior
 from bayesrel._models.network.solution import NetworkQuestions, NetworkSolution
@@ -177,6 +178,7 @@ class NetworkFamily(Family[Structure, NetworkSolution]):
             use = "is" if inputs.uses_mission else "is in no formula, and changes nothing:"
             notes += (Notice("mission", f"The mission time {use} {number(self._mission)}."),)
         warnings = (*record.warnings, *own.warnings, *inputs.checked())
+        warnings += tuple(shared_data_warnings(own.parts))
         return replace(record, findings={"asked": asdict(asked)}, notes=notes, warnings=warnings)
 
     def fit(

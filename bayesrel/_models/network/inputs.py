@@ -19,7 +19,7 @@ from bayesrel._models.network.parameters import Fitted, ParameterSource, Parsed,
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._posterior import variables
 from bayesrel._posterior.variables import Variable
-from bayesrel._text import listed, number, quoted
+from bayesrel._text import listed, number, percent, quoted
 
 #: Parameters by name, and one minus each under ("complement", name).
 type NamedValues = dict[Any, Any]
@@ -212,7 +212,7 @@ class EventInputs:
                 drawn = floats(self.unclipped(event, self.pilot)[0])
                 if (share := float(((drawn < 0) | (drawn > 1 + 1e-15)).mean())) > REFUSED:
                     raise InputError(
-                        f"events.{name}: it is outside 0 to 1 in {number(100 * share, 2)}% of "
+                        f"events.{name}: it is outside 0 to 1 in {percent(share)} of "
                         "draws. Use a beta distribution or, for a rate, 1 - exp(-rate * time)."
                     )
                 cut |= {name: share} if share > WARNED else {}
@@ -223,6 +223,6 @@ class EventInputs:
         ]
         message = (
             f"The probability of {listed(cut)} is outside 0 to 1 in up to "
-            f"{number(100 * max(cut.values(), default=0), 2)}% of draws, and is cut off there."
+            f"{percent(max(cut.values(), default=0))} of draws, and is cut off there."
         )
         return found + [Notice("probability_cut", message)] * bool(cut)

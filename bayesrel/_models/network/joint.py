@@ -1,16 +1,20 @@
-"""Parameters that are quantities of one fit, and so enter by its joint posterior."""
+"""Parameters that are quantities of one fit, and so enter by its joint posterior.
+
+One quantity alone enters as points too, if no smooth curve follows its distribution.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._fit.result import Result
+from bayesrel._fit.solution import Solution
 from bayesrel._fit.tables import TableFamily
 from bayesrel._models.network.parameters import Fitted, ParameterSource
-from bayesrel._numerics.logs import Floats, floats
+from bayesrel._numerics.logs import Floats
 from bayesrel._numerics.memo import Memo
+from bayesrel._posterior import irregular
 from bayesrel._posterior.joint import Joint
 from bayesrel._posterior.posterior import Points
 from bayesrel._posterior.quantity import WeightedQuantity
@@ -19,14 +23,6 @@ from bayesrel._text import listed
 
 #: The names of parameters that come from one fit.
 type FitGroup = tuple[str, ...]
-
-
-def _spline_misses(variable: Variable) -> bool:
-    """Say whether a variable's spline misses its weighted points, as across a gap between modes."""
-    if not isinstance(variable.quantity, WeightedQuantity):
-        return False
-    z = np.linspace(-3, 3, 121)
-    return bool(np.abs(variable.quantity.cdf(variable.at(z)) - special.ndtr(z)).max() > 0.005)
 
 
 class JointParameters:
@@ -46,10 +42,15 @@ class JointParameters:
 
     def _solve(self, group: FitGroup) -> Joint | None:
         ((fit, members),) = self._by_fit(group).items()
-        return fit.solution.joint([own.name for own in members.values()])
+        if len(group) > 1:
+            return _joint(fit, fit.solution, members)
+        # Weighted points serve as they are, and so keep their own error.
+        quantity = self._uncertain[group[0]].quantity
+        own = _joint(fit, fit.solution, members) if isinstance(quantity, WeightedQuantity) else None
+        return own or irregular.as_points(quantity, group[0])
 
     def _is_irregular(self, name: str) -> bool:
-        return _spline_misses(self._uncertain[name]) and self._solved((name,)) is not None
+        return irregular.is_irregular(self._uncertain[name])
 
     def groups(self, names: Sequence[str]) -> list[FitGroup]:
         """Group by fit those of the parameters that enter as points of their fit."""
@@ -109,14 +110,33 @@ class JointParameters:
                 yield drawn
 
 
+def _follows_draws(points: Points, count: int) -> bool:
+    """Say whether points can be so many draws in order, once or several times over."""
+    return not (points.size % count or np.ptp(points.weights))
+
+
+def _joint(fit: Result, solution: Solution, members: Mapping[str, Fitted]) -> Joint | None:
+    """Give a solution's points, joined draw by draw to any variables that extend its model."""
+    added = {own.name: own for own in members.values() if fit.is_added(own.name)}
+    names = [own.name for own in members.values()]
+    rest = [name for name in names if name not in added]
+    if not rest or (joint := solution.joint(rest)) is None:
+        return None
+    points, columns = joint.points, dict(joint.points)
+    for name, own in added.items():
+        if (drawn := own.draws()) is None or not _follows_draws(points, drawn.size):
+            return None
+        columns[name] = np.resize(drawn, points.size)
+    return Joint(Points({name: columns[name] for name in names}, points.log_weights), joint.error)
+
+
 def _derived_from_draws(fit: Result, members: Mapping[str, Fitted]) -> dict[str, Floats]:
     """Work out, at each draw, the quantities that the sampler did not record."""
     if fit.trace is None or fit.check.r_hat is None or not isinstance(fit.family, TableFamily):
         return {}
     posterior = fit.trace["posterior"].to_dataset()
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    solution = fit.family.solve_from_draws(fit.data, posterior)
-    joint = solution.joint([own.name for own in members.values()])
-    if joint is None or joint.points.size != shape[0] * shape[1] or np.ptp(joint.points.weights):
+    joint = _joint(fit, fit.family.solve_from_draws(fit.data, posterior), members)
+    if joint is None or not _follows_draws(joint.points, shape[0] * shape[1]):
         return {}
-    return {name: floats(joint.points[own.name]).reshape(shape) for name, own in members.items()}
+    return {name: np.resize(joint.points[own.name], shape) for name, own in members.items()}

@@ -1,9 +1,12 @@
 """A network's warnings and notes."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bayesrel._errors import Notice
-from bayesrel._text import listed, number, quoted
+from bayesrel._fit.result import Result
+from bayesrel._fit.tables import TableFamily
+from bayesrel._text import listed, percent, quoted
 
 if TYPE_CHECKING:
     from bayesrel._models.network.solution import NetworkSolution
@@ -11,6 +14,31 @@ if TYPE_CHECKING:
 #: A part's warnings that the whole says for itself, or that do not bear on it.
 _NOT_CARRIED = ("check_failed", "not_sampled", "form_disagrees")
 _ENOUGH_POINTS = 400
+#: Shorter tables may well be equal by chance.
+_DISTINCTIVE_ROWS = 3
+
+
+def _sources(fit: Result) -> set[object]:
+    """Give what identifies a fit's data, and those of the fits that it rests on."""
+    found: set[object] = {id(fit.data)}
+    if isinstance(fit.family, TableFamily) and len(fit.data) >= _DISTINCTIVE_ROWS:
+        found.add((fit.family.kind, repr(fit.data.columns())))
+    return found.union(*map(_sources, fit.solution.fitted_parts.values()))
+
+
+def shared_data_warnings(parts: Mapping[str, Result]) -> list[Notice]:
+    """Warn of separate fits to the same data, whose dependence a network cannot follow."""
+    users: dict[object, list[str]] = {}
+    for name, part in parts.items():
+        for source in _sources(part):
+            users.setdefault(source, []).append(name)
+    groups = sorted({tuple(names) for names in users.values() if len(names) > 1})
+    message = (
+        "The parts {} rest on the same data, but are separate fits and so count as independent. "
+        "That can understate the chance that they fail together. If the records are the same, "
+        "take the quantities from one fit, or make one network of all the events."
+    )
+    return [Notice("shared_data", message.format(listed(names))) for names in groups]
 
 
 def warnings(solution: "NetworkSolution") -> list[Notice]:
@@ -38,7 +66,7 @@ def warnings(solution: "NetworkSolution") -> list[Notice]:
         found += [Notice("left_out", message)] * bool(missing)
     elif (error := solution.method().get("relative_error", 0)) > 0.02:
         message = (
-            f"A mean probability has a standard error of {number(100 * error, 1)}%, and rare "
+            f"A mean probability has a standard error of {percent(error, 1)}, and rare "
             "values of the parameters carry it, so it may be low by more. Quote quantiles."
         )
         found.append(Notice("inexact", message))

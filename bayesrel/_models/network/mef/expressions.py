@@ -19,7 +19,7 @@ from bayesrel._models.network.mef.elements import Element
 from bayesrel._models.network.mef.names import Declarations, Declared
 from bayesrel._models.network.parameters import ParameterSource, Parsed, free_name, in_order
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._text import counted, number, quoted
+from bayesrel._text import counted, number, percent, quoted
 
 #: Names that formulas have a use of their own for.
 _OWN_WORDS = ("mission", "and", "or", "not")
@@ -126,7 +126,7 @@ class Expressions:
         share = 1 - float(np.mean(inside))
         if share > REFUSED and np.ndim(value):
             element.refuse(
-                f"{noun} is not {domain.words} in {number(100 * share, 2)}% of draws. Give it a "
+                f"{noun} is not {domain.words} in {percent(share)} of draws. Give it a "
                 "deviate that stays there, such as a beta or a lognormal."
             )
         if share > REFUSED:
@@ -208,7 +208,7 @@ class Expressions:
             noun = f"the {name} of <{element.tag}>"
             if (share := self._check(child, operand, noun, domain)) > WARNED:
                 message = (
-                    f"In the {owner}, {noun} is not {domain.words} in {number(100 * share, 2)}% "
+                    f"In the {owner}, {noun} is not {domain.words} in {percent(share)} "
                     "of draws. Give it a deviate that stays there."
                 )
                 self.warnings.append(Notice("outside_domain", message))
