@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
+from scipy import stats
 
 import bayesrel as br
 
@@ -86,3 +87,26 @@ def test_draws_give_no_bound_beyond_their_reach(extended):
     bounds = re.findall(r"  (?:<|> 1 -) (\S+)$", str(extended[1]), re.MULTILINE)
     assert all(float(bound) > 1 / 4000 for bound in bounds)
     assert bounds or extended[0] not in ("growth", "life")
+
+
+def test_a_network_knows_no_more_of_a_tail_than_its_parts_draws():
+    import pymc as pm
+
+    model = br.FailureOnDemand()
+    with model.build({"failures": 2, "demands": 480}) as built:
+        pm.Binomial("field", 300, built["probability"], observed=1)
+    part, exact = model.fit(built, seed=4), stats.beta(3.5, 777.5)
+
+    def fitted(bound, confidence, tests=()):
+        needed = {"quantity": "probability[e]", "at_most": bound, "confidence": confidence}
+        network = br.EventNetwork(events={"e": part}, tests=tests, requirements=[needed])
+        return network.fit(seed=1).to_dict()["results"][0]
+
+    # Neither requirement is met: the confidences are 0.99969 and 0.9345.
+    alone = fitted(0.0173, 0.9999)
+    tested = fitted(0.017, 0.99, [{"event": "e", "occurred": 12, "trials": 500}])
+    assert [x["tables"]["requirements"][0]["met"] for x in (alone, tested)] == [None, None]
+    assert "inexact" in [warning["code"] for warning in tested["warnings"]]
+    mean, error = alone["quantities"]["probability[e]"]["mean"], alone["method"]["relative_error"]
+    assert mean == approx(exact.mean(), rel=3 * error)
+    assert fitted(exact.ppf(0.97), 0.9)["tables"]["requirements"][0]["met"]

@@ -72,3 +72,17 @@ def test_the_points_of_a_count_are_its_negative_binomial(failures, mission):
     expected = stats.nbinom(failures + 1, 1 / (1 + mission))
     for k in expected.ppf([0.001, 0.3, 0.9, 0.9999]):
         assert points.weights @ (points["count"] > k) == approx(expected.sf(k), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_rare_mode_is_kept_where_it_leaves_the_moments_undefined():
+    import pymc as pm
+
+    with pm.Model() as model:
+        x, y = pm.Normal("x"), pm.Normal("y")
+        pm.Deterministic("chance", pm.math.switch(x > 3, 0.5, 1e-6) * pm.math.exp(y / 10))
+    chance = br.fit_pymc(model, seed=1)["chance"]
+    fit = br.EventNetwork(events={"e": chance}).fit(seed=1)
+    expected = (0.5 * stats.norm.sf(3) + 1e-6 * stats.norm.cdf(3)) * np.exp(0.005)
+    error = fit.to_dict()["results"][0]["method"]["relative_error"]
+    assert fit["probability[e]"].mean() == approx(expected, rel=min(3 * error, 0.25))

@@ -224,3 +224,50 @@ def test_separate_fits_to_the_same_data_draw_a_warning(tmp_path):
     assert codes(a=fitted([0, 1, 2]), b=fitted([0, 1, 2])) == ["shared_data"]
     assert codes(a=fitted([0, 1, 2]), b=fitted([1, 1, 1])) == []
     assert codes(a=fitted([1]), b=fitted([1])) == []
+
+
+def test_two_models_of_one_table_draw_a_warning():
+    table = {"unit": list("abc"), "failures": [0, 1, 4], "exposure": [100, 200, 300]}
+    fleet, pooled = (model().fit(table, sample=False) for model in (br.Fleet, br.FailureRate))
+    fit = network("1 - exp(-a - b)", a=fleet["rate[a]"], b=pooled).fit(sample=False)
+    assert "shared_data" in [warning.code for warning in fit.warnings]
+
+
+def test_a_formula_of_a_fit_and_its_own_network_draws_a_warning():
+    pump = br.FailureOnDemand().fit({"failures": 0, "demands": 100}, sample=False)
+    top = network("p", p=pump).fit(sample=False)["probability[e]"]
+    with pytest.warns(br.BayesrelWarning, match="may come from one fit"):
+        br.random_testing.dangerous_rate(pump["probability"], top)
+
+
+def test_a_networks_probabilities_keep_their_condition_in_another():
+    events = {"x": "beta(0.5, 20)", "y": "beta(20, 1980)"}
+    inner = br.EventNetwork({"any": "x or y"}, events=events, top=["x", "y"])
+    fit = inner.fit(seed=1, given="any")
+    x, y = fit["probability[x]"], fit["probability[y]"]
+    p, q = 0.5 / 20.5, 0.01
+    alone = network("a", a=x).fit(seed=2)
+    assert alone["probability[e]"].mean() == approx(p / (p + q - p * q), rel=1e-3)
+    assert alone.check.verdict == "pass"
+    both = network("(a + 3 * b) / 4", a=x, b=y).fit(seed=2)
+    assert both["probability[e]"].mean() == approx((p + 3 * q) / 4 / (p + q - p * q), rel=1e-3)
+    assert both.check.verdict == "pass"
+
+
+def test_a_networks_probabilities_keep_a_rare_mode_in_another():
+    rare = "mixture([0.99995, 0.00005], [beta(20, 2e7), beta(20, 80)])"
+    inner = br.EventNetwork(events={"x": rare, "y": "beta(50, 50)"}, top=["x", "y"]).fit(seed=1)
+    fit = network("a * b", a=inner["probability[x]"], b=inner["probability[y]"]).fit(seed=2)
+    assert fit["probability[e]"].mean() == approx((0.99995e-6 + 0.00005 * 0.2) / 2, rel=0.01)
+
+
+@pytest.mark.slow
+def test_two_missions_of_the_default_growth_forecast(root):
+    growth = br.compare_curves(root / "models/growth.csv", end=2000, sample=False).forecast
+    short, long = growth["unreliability[10]"], growth["unreliability[100]"]
+    fit = network("b - a / 2", a=short, b=long).fit(seed=1)
+    # The forecast's own means come from each curve's quadrature, and not from these points.
+    expected = long.mean() - short.mean() / 2
+    assert fit["probability[e]"].mean() == approx(expected, rel=3 * error_of(fit))
+    notes = fit.to_dict()["results"][0]["notes"]
+    assert any("overstates their dependence" in note["message"] for note in notes)

@@ -128,6 +128,10 @@ class Solution(ABC):
         """
         return None
 
+    def is_drawn(self, name: str) -> bool:
+        """Say whether the fit's draws of a quantity, if it has any, have its distribution."""
+        return True
+
     def values(self, questions: Questions) -> dict[str, float | None]:
         return {}
 

@@ -9,7 +9,13 @@ from scipy import special
 from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._posterior.joint import Joint
 from bayesrel._posterior.posterior import Points
-from bayesrel._posterior.quantity import Quantity, WeightedQuantity, tail_probability, tail_quantile
+from bayesrel._posterior.quantity import (
+    Quantity,
+    WeightedQuantity,
+    points_of,
+    tail_probability,
+    tail_quantile,
+)
 from bayesrel._posterior.variables import Variable, by_tail
 
 #: The most by which a spline may miss: in probability, in normal scores, and in the mean.
@@ -32,6 +38,10 @@ def _scores(quantity: Quantity, x: Floats) -> Floats:
 def _mean_miss(variable: Variable) -> float:
     """Give the spline's error in the mean, relative to that or to a probability's complement."""
     mean, sd, z = variable.quantity.mean(), variable.quantity.sd(), np.linspace(-8, 8, 1601)
+    if points := points_of(variable.quantity):
+        # A rare mode can leave the moments undefined, yet the spline must keep the points' own.
+        own = WeightedQuantity(*points, "exact")
+        mean, sd = own.mean(), own.sd()
     if not math.isfinite(sd):
         return 0.0
     values = variable.at(z)

@@ -22,6 +22,8 @@ class Joint:
     points: Points
     #: The error of the quadrature that the points come from. It is None if they are random.
     error: float | None = None
+    #: A sentence on any approximation in the quantities' dependence.
+    caveat: str = ""
 
     @cached_property
     def _tree(self) -> tuple[np.ndarray, list[Floats]]:

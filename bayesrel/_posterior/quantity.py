@@ -301,3 +301,12 @@ class DrawnQuantity(Quantity):
 def distribution_of(quantity: Quantity) -> Distribution | None:
     """Give the posterior of the one parameter that a quantity is, or is the reliability under."""
     return quantity._posterior if isinstance(quantity, RateOrProbability | Reliability) else None  # noqa: SLF001
+
+
+def points_of(quantity: Quantity | None) -> tuple[Floats, Floats] | None:
+    """Give the values and weights of a quantity that is known at weighted points or at draws."""
+    if isinstance(quantity, DrawnQuantity):
+        return quantity._draws, np.full(size := quantity._draws.size, 1 / size)  # noqa: SLF001
+    if isinstance(quantity, WeightedQuantity):
+        return quantity._values, quantity._weights  # noqa: SLF001
+    return None

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel._errors import BayesrelWarning
+from bayesrel._fit.sharing import data_behind
 from bayesrel._numerics.distribution import ExactDistribution, invert
 from bayesrel._numerics.logs import Floats, floats
 from bayesrel._numerics.points import ENOUGH_IN_TAIL, tail_sums
 from bayesrel._numerics.quadrature import integrate
-from bayesrel._posterior.quantity import Quantity, distribution_of
+from bayesrel._posterior.quantity import Quantity, distribution_of, origin_of
 from bayesrel._text import number
 from bayesrel.random_testing._formula import (
     DRAWS,
@@ -52,7 +53,9 @@ def answer(
 def warn_of_dependence(formula: MonotoneFormula) -> None:
     unknowns = formula.unknowns.values()
     posteriors = {id(distribution_of(x.quantity) or x) for x in unknowns}
-    if len(posteriors) < len(unknowns) or sum(x.exact is None for x in unknowns) > 1:
+    data = [data_behind(origin[0]) for x in unknowns if (origin := origin_of(x.quantity))]
+    is_shared = len(posteriors) < len(unknowns) or len(set().union(*data)) < sum(map(len, data))
+    if is_shared or sum(x.exact is None for x in unknowns) > 1:
         message = (
             "Several inputs may come from one fit, but are taken as independent. If they do, the "
             "interval may be too narrow: compute from that fit's joint draws, in fit.idata."

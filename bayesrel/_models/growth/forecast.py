@@ -22,6 +22,8 @@ from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import Blend, PointMass
 from bayesrel._numerics.points import LEAST_TAIL
 from bayesrel._numerics.scales import RATE
+from bayesrel._posterior.joint import Joint
+from bayesrel._posterior.posterior import Points
 from bayesrel._posterior.predictive import FailureCount, each, has_interval
 from bayesrel._posterior.quantity import Certain, Quantity, RateOrProbability, Reliability, Source
 from bayesrel._questions.options import Questions, checked_number
@@ -30,16 +32,21 @@ from bayesrel._text import in_name, number
 
 #: Waits are sought from exp(-this) to exp(this) times the time tested so far.
 _REACH = 400.0
+#: About so many points stand for the posterior, where quantities enter a network together.
+_POINTS = 2**18
 
 
 class Part(Protocol):
     """A forecast needs these of each model's posterior."""
 
     source: Source
+    #: A sentence on any approximation in the dependence between missions.
+    missions_caveat: str
 
     @property
     def intensity(self) -> Distribution: ...
     def coming(self, mission: float) -> Distribution: ...
+    def jointly(self, names: Sequence[str], count: int) -> Points | None: ...
     def has_met(self, target: float, wait: float) -> Floats: ...
     def wait_moments(self, target: float) -> tuple[float, float]: ...
 
@@ -154,6 +161,18 @@ class Forecast(Solution):
         if match := re.fullmatch(r"further_testing\[(.+)\]", name):
             return self._waits(checked_number("target", match[1]))
         return self.intensity if name == "intensity" else None
+
+    def joint(self, names: Sequence[str]) -> Joint | None:
+        """Put together the points of the parts, each under its weight."""
+        counts = np.maximum(_POINTS * np.exp(self.log_weights), _POINTS / 64).astype(int).tolist()
+        each = [part.jointly(names, n) for part, n in zip(self.parts, counts, strict=True)]
+        if len(own := [points for points in each if points is not None]) < len(each):
+            return None
+        logs = [x.log_weights + share for x, share in zip(own, self.log_weights, strict=True)]
+        columns = {name: np.concatenate([x[name] for x in own]) for name in names}
+        missions = {name.partition("[")[2] for name in names} - {""}
+        caveat = "".join(part.missions_caveat for part in self.parts) * (len(missions) > 1)
+        return Joint(Points.of(columns, np.concatenate(logs)), caveat=caveat)
 
     def confidence(self, target: float) -> Chance:
         target = checked_number("target", target)

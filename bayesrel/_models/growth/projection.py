@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from bayesrel._numerics.logs import Floats, floats, normal_scores
 from bayesrel._numerics.scales import RATE
 from bayesrel._numerics.tabulated import Tabulated
 from bayesrel._posterior.marginal import Marginal
-from bayesrel._posterior.posterior import Draws
+from bayesrel._posterior.posterior import Draws, Points
 from bayesrel._posterior.quantity import Certain, Quantity, RateOrProbability
 from bayesrel._posterior.target import Function, Values
 from bayesrel._questions.options import checked_number
@@ -32,6 +32,8 @@ def _of_state(derived: Callable[[Floats, Floats, Floats], Floats]) -> Function:
 
 class Projection:
     """The quantities that follow from a posterior of the state, whether exact or from draws."""
+
+    missions_caveat = ""
 
     def __init__(self, curve: Curve, log: FailureLog, posterior: CurvePosterior | Draws) -> None:
         self.curve, self.end, self._log_end = curve, log.end, math.log(log.end)
@@ -96,6 +98,13 @@ class Projection:
             return floats(-np.expm1(-expected) if match[1] else np.exp(-expected))
         logs = self.log_quantities(state)
         return np.exp(logs[name]) if name in logs else None
+
+    def jointly(self, names: Sequence[str], count: int) -> Points | None:
+        """Give these quantities at `count` states of an exact posterior, or else at its draws."""
+        rng = np.random.default_rng(0)
+        state = self.drawn(count, rng) if self.exact else state_of(self.posterior.points)
+        columns = {name: x for name in names if (x := self.at_states(name, state)) is not None}
+        return Points.of(columns, np.zeros(len(state[0]))) if len(columns) == len(names) else None
 
     def has_met(self, target: float, wait: float) -> Floats:
         """Give the probabilities that the intensity does and does not reach the target in time."""

@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel._errors import Notice
 from bayesrel._fit.solution import Line
 from bayesrel._models.growth import misfit, prequential
-from bayesrel._models.growth.curves import CURVES, state_of
+from bayesrel._models.growth.curves import CURVES
 from bayesrel._models.growth.forecast import Forecast, with_median
 from bayesrel._models.growth.likelihood import fitted_times
 from bayesrel._models.growth.log import FailureLog
@@ -22,9 +22,7 @@ from bayesrel._numerics.averaged import AveragedConjugate
 from bayesrel._numerics.distribution import Distribution
 from bayesrel._numerics.logs import Floats, normal_scores
 from bayesrel._numerics.tabulated import Tabulated
-from bayesrel._posterior.joint import Joint
 from bayesrel._posterior.marginal import Marginal
-from bayesrel._posterior.posterior import Points
 from bayesrel._posterior.quantity import Quantity
 from bayesrel._questions.options import Questions
 from bayesrel._sampling.check import Tails
@@ -86,13 +84,6 @@ class CurveSolution(Forecast):
         if name in self.curve.parameters:
             return self.projection.parameters[name]
         return self.projection.remaining if name == "remaining" else super().quantity(name)
-
-    def joint(self, names: Sequence[str]) -> Joint | None:
-        own, rng = self.projection, np.random.default_rng(0)
-        state = own.drawn(2**18, rng) if self.exact else state_of(own.posterior.points)
-        columns = {name: x for name in names if (x := own.at_states(name, state)) is not None}
-        is_whole = len(columns) == len(names)
-        return Joint(Points.of(columns, np.zeros(len(state[0])))) if is_whole else None
 
     def values(self, questions: Questions) -> dict[str, float | None]:
         return {

@@ -4,6 +4,7 @@ One quantity alone enters as points too, if no smooth curve follows its distribu
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,6 +86,9 @@ class JointParameters:
             )
         return joint
 
+    def caveat(self, group: FitGroup) -> str:
+        return joint.caveat if (joint := self._solved(group)) else ""
+
     def picks(
         self, names: Sequence[str], z: Floats, is_rough: bool = False
     ) -> Iterator[tuple[FitGroup, Joint, np.ndarray]]:
@@ -127,7 +131,7 @@ def _joint(fit: Result, solution: Solution, members: Mapping[str, Fitted]) -> Jo
         if (drawn := own.draws()) is None or not _follows_draws(points, drawn.size):
             return None
         columns[name] = np.resize(drawn, points.size)
-    return Joint(Points({name: columns[name] for name in names}, points.log_weights), joint.error)
+    return replace(joint, points=Points({x: columns[x] for x in names}, points.log_weights))
 
 
 def _derived_from_draws(fit: Result, members: Mapping[str, Fitted]) -> dict[str, Floats]:

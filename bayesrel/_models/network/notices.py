@@ -1,11 +1,12 @@
 """A network's warnings and notes."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bayesrel._errors import Notice
 from bayesrel._fit.result import Result
-from bayesrel._fit.tables import TableFamily
+from bayesrel._fit.sharing import data_behind
 from bayesrel._text import listed, percent, quoted
 
 if TYPE_CHECKING:
@@ -14,23 +15,13 @@ if TYPE_CHECKING:
 #: A part's warnings that the whole says for itself, or that do not bear on it.
 _NOT_CARRIED = ("check_failed", "not_sampled", "form_disagrees")
 _ENOUGH_POINTS = 400
-#: Shorter tables may well be equal by chance.
-_DISTINCTIVE_ROWS = 3
-
-
-def _sources(fit: Result) -> set[object]:
-    """Give what identifies a fit's data, and those of the fits that it rests on."""
-    found: set[object] = {id(fit.data)}
-    if isinstance(fit.family, TableFamily) and len(fit.data) >= _DISTINCTIVE_ROWS:
-        found.add((fit.family.kind, repr(fit.data.columns())))
-    return found.union(*map(_sources, fit.solution.fitted_parts.values()))
 
 
 def shared_data_warnings(parts: Mapping[str, Result]) -> list[Notice]:
     """Warn of separate fits to the same data, whose dependence a network cannot follow."""
     users: dict[object, list[str]] = {}
     for name, part in parts.items():
-        for source in _sources(part):
+        for source in data_behind(part):
             users.setdefault(source, []).append(name)
     groups = sorted({tuple(names) for names in users.values() if len(names) > 1})
     message = (
@@ -47,7 +38,11 @@ def warnings(solution: "NetworkSolution") -> list[Notice]:
         own = (x for x in part.warnings if x.code not in _NOT_CARRIED)
         found += [Notice(x.code, f"Part {quoted(name)}: {x.message}") for x in own]
     has_groups = solution.has_points and solution.posterior.names
-    for group, (count, _) in solution.posterior.supports.items() if has_groups else ():
+    supports = {k: x[0] for k, x in solution.posterior.supports.items()} if has_groups else {}
+    for name in solution.posterior.tested:
+        if not any(name in group for group in supports):
+            supports[name,] = solution.posterior.draws_left.get(name, math.inf)
+    for group, count in supports.items():
         if count < _ENOUGH_POINTS:
             message = (
                 f"The figures rest on only {count:.0f} effective points of the fit that gives "
@@ -95,6 +90,7 @@ def notes(solution: "NetworkSolution") -> list[Notice]:
     for group in posterior.inputs.joint.groups(posterior.names):
         if len(group) > 1:
             message = f"{listed(group)} come from one fit, and enter by their joint posterior."
+            message = f"{message} {posterior.inputs.joint.caveat(group)}".rstrip()
             notes.append(Notice("joint_posterior", message))
     for name, first in posterior.inputs.aliases.items():
         message = f"{quoted(name)} and {quoted(first)} are one quantity of one fit, and one draw."

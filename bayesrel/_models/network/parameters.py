@@ -62,6 +62,8 @@ class Fitted:
         """Give the sampler's draws of the quantity, of shape (chain, draw), if the fit has them."""
         if self.fit.trace is None or self.fit.check.r_hat is None:
             return None
+        if not self.fit.solution.is_drawn(self.name):
+            return None
         variable = self.name.partition("[")[0]
         posterior = self.fit.trace["posterior"].to_dataset()
         posterior = posterior if variable in posterior else self.fit.idata["posterior"].to_dataset()

@@ -129,6 +129,39 @@ class NetworkPosterior:
             found[group] = 1 / float(masses @ masses), joint.error is None
         return found
 
+    @cached_property
+    def _part_draws(self) -> dict[str, float]:
+        """For each parameter that is known only through a sample, what that is worth in draws."""
+        return {
+            name: own.fit.solution.effective_draws(own.fit.check)
+            for name, own in self.inputs.sources.items()
+            if isinstance(own, Fitted)
+            and name in self.inputs.uncertain
+            and self.inputs.uncertain[name].quantity.source == "sampled"
+        }
+
+    def _draw_indices(self) -> dict[str, np.ndarray]:
+        """Cut each such parameter into its effective draws, and give the one under each point."""
+        z = self.points.z
+        return {
+            name: (special.ndtr(z[:, self.names.index(name)]) * (count - 1e-6)).astype(int)
+            for name, count in self._part_draws.items()
+            if name in self.names and count < len(z)
+        }
+
+    @cached_property
+    def draws_left(self) -> dict[str, float]:
+        """For each sampled parameter, its effective draws once the tests have weighed them."""
+        left = dict(self._part_draws)
+        for name, index in self._draw_indices().items() if left and self.tested else ():
+            masses = np.bincount(index, self.points.weights)
+            left[name] = 1 / float(masses @ masses) if name in self.tested else left[name]
+        return left
+
+    @property
+    def least_draws(self) -> float:
+        return min(self.draws_left.values(), default=math.inf)
+
     @property
     def needs_nuts(self) -> bool:
         return bool(self.tested) and self.effective < _ENOUGH
@@ -177,17 +210,18 @@ class NetworkPosterior:
             for name in self.definition.top[:20]
             if name in rates
         )
-        picks = list(self.inputs.joint.picks(self.names, self.points.z))
+        picks = [(x.error, i) for _, x, i in self.inputs.joint.picks(self.names, self.points.z)]
+        picks += [(None, index) for index in self._draw_indices().values()]
 
         def error_of(values: Floats) -> float:
             """Combine the error between scramblings with that of the fits' own points."""
             weights, errors = self.points.weights, [self.points.error(values)]
             mean = float(weights @ values)
-            for _, joint, index in picks:
+            for known, index in picks:
                 scatter = np.linalg.norm(
                     np.bincount(index, weights * (values - mean) / (mean or 1))
                 )
-                errors.append(float(scatter) if joint.error is None else joint.error)
+                errors.append(float(scatter) if known is None else known)
             return math.hypot(*errors)
 
         # The splines of the quantile functions are no better than this.

@@ -8,17 +8,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._posterior.quantity import Quantity, WeightedQuantity
+from bayesrel._numerics.points import ENOUGH_IN_TAIL
+from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._questions.options import checked_level, in_plain_numbers
 from bayesrel._questions.requirement import Chance, Claim
 from bayesrel._text import bounded_probability, figure, number, probability, quoted
 
 
-def tail_bound(quantity: Quantity, x: float, noise: float = 0) -> float | None:
-    """Bound the smaller tail at x where the points or draws do not reach, and else give None."""
+def tail_bound(quantity: Quantity, x: float, draws: float, noise: float = 0) -> float | None:
+    """Bound the smaller tail at x where the points do not reach, and else give None.
+
+    However many the points, they reach no further than the effective `draws` of a sampled part.
+    """
+    tail = min(quantity.cdf(x), quantity.sf(x))
     if isinstance(quantity, WeightedQuantity):
-        return quantity.tail_bound(x)
-    return 3 * noise**2 if noise and 0 in (quantity.cdf(x), quantity.sf(x)) else None
+        own = quantity.tail_bound(x)
+    else:
+        own = 3 * noise**2 if noise and tail == 0 else None
+    if tail >= ENOUGH_IN_TAIL / draws or isinstance(quantity, Certain):
+        return own
+    # The score interval of a Poisson count, as for weighted points.
+    return min(max(own or 0, tail + 3 * math.sqrt(tail / draws) + 9 / draws), 1)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Requirement:
         return {"quantity": self.quantity, self.side: self.bound, "confidence": self.confidence}
 
     def verdict(
-        self, subject: Quantity | float, noise: float, given: str | None
+        self, subject: Quantity | float, noise: float, draws: float, given: str | None
     ) -> tuple[dict[str, Any], str]:
         """Give a table row and a sentence. `noise` is 1 / sqrt(effective number of points)."""
         is_upper, met = self.side == "at_most", None
@@ -67,7 +77,7 @@ class Requirement:
             chance = Chance(*(subject.cdf(edge), subject.sf(edge))[:: 1 if is_upper else -1])
             claim = Claim("confidence", self.bound, self.confidence)
             margin = 3 * noise * math.sqrt(claim.required * claim.allowance)
-            tail = tail_bound(subject, edge, noise)
+            tail = tail_bound(subject, edge, draws, noise)
             is_clear = abs(chance.complement - claim.allowance) >= margin
             if is_clear and not claim.is_unproven(chance, tail):
                 met = claim.is_met(chance)

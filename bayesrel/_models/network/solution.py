@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -27,10 +27,13 @@ from bayesrel._numerics.memo import Memo
 from bayesrel._numerics.mixture import PointMass
 from bayesrel._numerics.scales import PROBABILITY
 from bayesrel._numerics.weighted import WeightedPoints
+from bayesrel._posterior.joint import Joint
+from bayesrel._posterior.posterior import Points
 from bayesrel._posterior.predictive import FailureCount
-from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
+from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity, points_of
 from bayesrel._questions.options import Questions, checked_mission, checked_target
 from bayesrel._questions.requirement import Chance
+from bayesrel._sampling.check import Check
 from bayesrel._text import counted, in_name, listed, number, quoted
 
 if TYPE_CHECKING:
@@ -151,6 +154,26 @@ class NetworkSolution(Solution):
             return self.loss.frequency if name == "loss_frequency" else self.loss.yearly
         return self._parameters.get(name)
 
+    def joint(self, names: Sequence[str]) -> Joint | None:
+        """Give the network's own points. A condition weighs them for probabilities alone."""
+        posterior, columns, weights = self.posterior, {}, []
+        for name in names if self.has_points else ():
+            points = None if name in self._parameters else points_of(self.quantity(name))
+            if name in self._parameters and name in posterior.values:
+                points = posterior.values[name], posterior.points.weights
+            if points is None:
+                return None
+            columns[name] = points[0]
+            weights.append(points[1])
+        if not weights or not all(np.allclose(x, weights[0], 1e-9, 0) for x in weights):
+            return None
+        with np.errstate(divide="ignore"):
+            found = Points.of(columns, np.log(weights[0]))
+        return Joint(found, posterior.error if self.source == "exact" else None)
+
+    def is_drawn(self, name: str) -> bool:
+        return self.posterior.given is None or name in self._parameters
+
     def _first(self) -> Quantity:
         if (own := self.quantity(self.parameter)) is None:
             raise InputError(f"the distribution of {quoted(self.parameter)} {_LEFT_OUT}")
@@ -167,7 +190,7 @@ class NetworkSolution(Solution):
         return Chance(self._first().cdf(target), self._first().sf(target))
 
     def tail_bound(self, target: float) -> float | None:
-        return tail_bound(self._first(), target)
+        return tail_bound(self._first(), target, draws=self.posterior.least_draws)
 
     @cached_property
     @np.errstate(divide="ignore")
@@ -233,13 +256,20 @@ class NetworkSolution(Solution):
                     subject = subject.mean()
                 is_noisy = isinstance(subject, Quantity) and subject.source == "sampled"
                 given = self.asked.given if name.startswith(("probability[", "point")) else None
-                found.append(requirement.verdict(subject, self._noise() if is_noisy else 0, given))
+                noise, draws = (
+                    (self._noise(), self.posterior.least_draws) if is_noisy else (0, math.inf)
+                )
+                found.append(requirement.verdict(subject, noise, draws, given))
         return found
 
     def _noise(self) -> float:
         """Give 1 / sqrt(effective points). A sampler's draws count as a thousand."""
         is_drawn = self.posterior.needs_nuts or not self.posterior.names
-        return 1 / math.sqrt(1_000 if is_drawn else self.posterior.effective)
+        own = 1_000 if is_drawn else self.posterior.effective
+        return 1 / math.sqrt(min(own, self.posterior.least_draws))
+
+    def effective_draws(self, check: Check) -> float:
+        return self._noise() ** -2
 
     def requirements(self) -> list[tuple[bool, str]]:
         return [(row["met"] is True, sentence) for row, sentence in self.verdicts]

@@ -1,7 +1,8 @@
 """The drift model's posterior, carried to the present and beyond."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,7 +19,8 @@ from bayesrel._numerics.scales import RATE
 from bayesrel._numerics.weighted import RandomPoints
 from bayesrel._posterior.draws import DrawnDistribution
 from bayesrel._posterior.parameter import Priors
-from bayesrel._posterior.posterior import Posterior
+from bayesrel._posterior.posterior import Points, Posterior
+from bayesrel._questions.options import checked_number
 
 #: The walk through a mission is simulated at so many places.
 _PLACES = 12
@@ -29,6 +31,11 @@ _HEAVY = ("gamma", "lognormal")
 
 
 class DriftProjection:
+    missions_caveat = (
+        "Under drift, the missions share one simulated walk and burst, scaled to each, which "
+        "overstates their dependence."
+    )
+
     def __init__(self, log: FailureLog, priors: Priors, posterior: Posterior) -> None:
         self._log, self.end, self.priors, self.posterior = log, log.end, priors, posterior
         self.source, self.points = posterior.source, posterior.points
@@ -93,6 +100,20 @@ class DriftProjection:
     def coming(self, mission: float) -> Distribution:
         """Give the posterior of the failures expected in a mission from now, with its bursts."""
         return self._distribution(self._log_coming(mission), partial(self._log_moment, mission))
+
+    @np.errstate(over="ignore")
+    def jointly(self, names: Sequence[str], count: int) -> Points | None:
+        """Give the intensity and missions' reliabilities at its own points, however many."""
+        columns = {}
+        for name in names:
+            if match := re.fullmatch(r"(un)?reliability\[(.+)\]", name):
+                expected = np.exp(self._log_coming(checked_number("mission", match[2])))
+                columns[name] = -np.expm1(-expected) if match[1] else np.exp(-expected)
+            elif name == "intensity":
+                columns[name] = np.exp(self._log_intensity)
+            else:
+                return None
+        return Points(columns, self.points.log_weights)
 
     def _log_moment(self, mission: float, order: int) -> Floats:
         """Give the log moment at each point in closed form, as rare paths can carry a mean."""
