@@ -43,6 +43,13 @@ class Line:
     plug_in: float | None = None
 
 
+def chance_line(label: str, chance: Chance, source: Source, attained: bool) -> Line:
+    """Show a probability. As a share of draws, 0 or 1 is put in words."""
+    if source == "sampled" and 0 in chance:
+        return Line(label, "in every draw" if chance.probability else "in no draw")
+    return Line(label, *chance, attained=attained)
+
+
 @dataclass(frozen=True)
 class Listing:
     """A table with a row for each unit or module. A pair of numbers is an interval."""

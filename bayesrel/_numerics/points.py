@@ -44,3 +44,10 @@ def thin_tail_bound(weights: Floats, count: int) -> float | None:
         return None
     edge = int(is_enough.argmax()) or -1
     return float(sums[0] + 3 * math.sqrt(squares[0]) + 9 * squares[edge] / sums[edge])
+
+
+def drawn_tail_bound(tail: float, draws: float) -> float | None:
+    """Give `thin_tail_bound` for this share of so many equally weighted draws."""
+    if tail >= ENOUGH_IN_TAIL / draws:
+        return None
+    return tail + 3 * math.sqrt(tail / draws) + 9 / draws

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel._numerics.averaged import AveragedPoints
 from bayesrel._numerics.logs import Floats, floats
-from bayesrel._numerics.points import thin_tail_bound
+from bayesrel._numerics.points import drawn_tail_bound
 from bayesrel._numerics.scales import RATE, Scale
 
 
@@ -45,7 +45,7 @@ class DrawnDistribution(AveragedPoints):
 
     def greatest_tail(self, u: float, above: bool) -> float:
         tail = super().greatest_tail(u, above)
-        return min(thin_tail_bound(self.weights, round(tail * self.draws.size)) or tail, 1)
+        return min(drawn_tail_bound(tail, self.draws.size) or tail, 1)
 
     def quantile(self, probability: ArrayLike, upper: bool = False) -> Floats:
         level = 1 - floats(probability) if upper else floats(probability)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._errors import Notice
-from bayesrel._fit.solution import Line, Listing, Solution
+from bayesrel._fit.solution import Line, Listing, Solution, chance_line
 from bayesrel._models.counts.classical import classical_listings, classical_values
 from bayesrel._models.counts.data import Counts, unconstrained_draws
 from bayesrel._numerics.conjugate import BetaDistribution, GammaDistribution
@@ -233,11 +233,8 @@ class CountSolution(Solution):
             lines.append(Line(f"Failures in {over}", shown, headline=False))
         for target in questions.targets:
             label = f"Confidence that {name} <= {questions.bound(target)}"
-            below, above = parameter.cdf(target), parameter.sf(target)
-            if self.source == "sampled" and 0 in (below, above):
-                lines.append(Line(label, "in every draw" if below else "in no draw"))
-            else:
-                lines.append(Line(label, below, above, attained=discrete and not at_an_end))
+            chance = Chance(parameter.cdf(target), parameter.sf(target))
+            lines.append(chance_line(label, chance, self.source, discrete and not at_an_end))
         if perfection := self._perfection():
             refuted = -math.inf not in atoms
             lines.append(Line("Probability of perfection", *perfection, attained=refuted))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, Notice
-from bayesrel._fit.solution import Line, Solution
+from bayesrel._fit.solution import Line, Solution, chance_line
 from bayesrel._models.counts.solution import CountSolution
 from bayesrel._models.losses import thresholds
 from bayesrel._models.losses.data import Claims
@@ -231,11 +231,8 @@ class ClaimsSolution(Solution):
     def lines(self, questions: Questions) -> list[Line]:
         is_fixed = bool(self.shape.atoms)
         lines = [Line("Shape", self._quantities["shape"])]
-        label, chance = "Probability that shape <= 1", self.confidence(1)
-        if self.source == "sampled" and 0 in chance:
-            lines.append(Line(label, "in every draw" if chance.probability else "in no draw"))
-        else:
-            lines.append(Line(label, *chance, attained=is_fixed))
+        label = "Probability that shape <= 1"
+        lines.append(chance_line(label, self.confidence(1), self.source, is_fixed))
         if "frequency" in self.parts:
             lines.append(Line("Claims a year", self._quantities["frequency"]))
         share = TopShare(self.posterior, 0.2)

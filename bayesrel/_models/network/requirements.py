@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel._errors import InputError
-from bayesrel._numerics.points import ENOUGH_IN_TAIL
+from bayesrel._numerics.points import drawn_tail_bound
 from bayesrel._posterior.quantity import Certain, Quantity, WeightedQuantity
 from bayesrel._questions.options import checked_level, in_plain_numbers
 from bayesrel._questions.requirement import Chance, Claim
@@ -25,10 +25,9 @@ def tail_bound(quantity: Quantity, x: float, draws: float, noise: float = 0) -> 
         own = quantity.tail_bound(x)
     else:
         own = 3 * noise**2 if noise and tail == 0 else None
-    if tail >= ENOUGH_IN_TAIL / draws or isinstance(quantity, Certain):
+    if isinstance(quantity, Certain) or (drawn := drawn_tail_bound(tail, draws)) is None:
         return own
-    # The score interval of a Poisson count, as for weighted points.
-    return min(max(own or 0, tail + 3 * math.sqrt(tail / draws) + 9 / draws), 1)
+    return min(max(own or 0, drawn), 1)
 
 
 @dataclass(frozen=True)
